@@ -1,0 +1,60 @@
+"""Checks of arguments, with errors that say what is valid."""
+
+import math
+from collections.abc import Iterable
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+Seed = int | np.random.Generator | np.random.RandomState | None
+
+
+def check_option(name: str, value: Any, options: Iterable[Any]) -> None:
+    """Refuse a value that is not one of the options."""
+    options = list(options)
+    comparable = value is None or isinstance(value, str | Real | np.bool_)
+    if not comparable or value not in options:
+        valid = ", ".join(repr(option) for option in options)
+        raise ValueError(f"{name}={value!r} is not valid. Choose one of: {valid}.")
+
+
+def check_integer(name: str, value: Any, minimum: int = 1) -> int:
+    """Return a whole number of at least ``minimum``."""
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise TypeError(f"{name} must be an integer, got {value!r}.")
+    if int(value) < minimum:
+        raise ValueError(f"{name} must be at least {minimum}, got {value}.")
+    return int(value)
+
+
+def check_number(
+    name: str, value: Any, minimum: float = 0.0, maximum: float = math.inf
+) -> float:
+    """Return a finite number within the closed interval."""
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise TypeError(f"{name} must be a number, got {value!r}.")
+    if not (math.isfinite(value) and minimum <= float(value) <= maximum):
+        bounds = f"between {minimum:g} and {maximum:g}"
+        if maximum == math.inf:
+            bounds = f"finite and at least {minimum:g}"
+        raise ValueError(f"{name} must be {bounds}, got {value}.")
+    return float(value)
+
+
+def check_number_or_auto(
+    name: str, value: Any, maximum: float = math.inf
+) -> float | None:
+    """Return a non-negative number, or None for ``"auto"``."""
+    if not isinstance(value, str):
+        return check_number(name, value, maximum=maximum)
+    if value != "auto":
+        raise ValueError(f"{name}={value!r} is not valid. Pass 'auto' or a number.")
+    return None
+
+
+def check_rng(random_state: Seed) -> np.random.Generator:
+    """Return a generator for any of the usual kinds of seed."""
+    if isinstance(random_state, np.random.RandomState):
+        return np.random.default_rng(random_state.randint(2**31 - 1))
+    return np.random.default_rng(random_state)

@@ -1,0 +1,210 @@
+"""Spoil trials in known ways."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import mne
+import numpy as np
+import pandas as pd
+
+from .._checks import Seed, check_number, check_option, check_rng
+from ._signals import band_noise, band_pass
+
+_NO_CHANNEL = "n/a"
+
+
+@dataclass
+class _Scene:
+    """What an artefact needs to know about the recording."""
+
+    rng: np.random.Generator
+    times: np.ndarray
+    sfreq: float
+    band: tuple[float, float]
+    typical_std: float
+    positions: np.ndarray
+
+    def noise(self, count: int = 1) -> np.ndarray:
+        shape = (count, len(self.times))
+        noise = band_noise(self.rng, shape, self.sfreq, *self.band)
+        return noise / noise.std(axis=1, keepdims=True)
+
+    def amplitude(self, low: float, high: float) -> float:
+        return self.rng.uniform(low, high) * self.typical_std
+
+    def seconds_from_event(self) -> np.ndarray:
+        """Return the times relative to a random moment well inside the trial."""
+        return self.times - np.quantile(self.times, self.rng.uniform(0.15, 0.85))
+
+    def transient(self, shape: np.ndarray) -> np.ndarray:
+        filtered = band_pass(shape, self.sfreq, *self.band)
+        return filtered / np.abs(filtered).max()
+
+
+# Each kind changes one trial in place and returns the one channel it hit, if any.
+
+
+def _loose_electrode(trial: np.ndarray, scene: _Scene) -> int | None:
+    channel = int(scene.rng.integers(len(trial)))
+    trial[channel] += scene.amplitude(5, 20) * scene.noise()[0]
+    return channel
+
+
+def _muscle(trial: np.ndarray, scene: _Scene) -> int | None:
+    n_channels, n_times = trial.shape
+    channels = scene.rng.choice(n_channels, min(8, n_channels), replace=False)
+    length = max(n_times // 3, 1)
+    start = scene.rng.integers(n_times - length + 1)
+    mixture = scene.rng.standard_normal((len(channels), 3)) @ scene.noise(3)
+    burst = scene.amplitude(4, 10) * mixture[:, :length]
+    trial[channels, start : start + length] += burst
+    return None
+
+
+def _movement(trial: np.ndarray, scene: _Scene) -> int | None:
+    envelope = np.exp(-0.5 * (scene.seconds_from_event() / 0.075) ** 2)
+    source = scene.amplitude(15, 40) * envelope * scene.noise()[0]
+    trial += np.outer(scene.rng.standard_normal(len(trial)), source)
+    return None
+
+
+def _dead_channel(trial: np.ndarray, scene: _Scene) -> int | None:
+    channel = int(scene.rng.integers(len(trial)))
+    trial[channel] = 0
+    return channel
+
+
+def _blink(trial: np.ndarray, scene: _Scene) -> int | None:
+    if not (np.isfinite(scene.positions).all() and scene.positions.any()):
+        raise ValueError(
+            "A blink needs channel positions. Call epochs.set_montage(...) first, "
+            "or leave 'blink' out of kinds."
+        )
+    between_eyes = np.array([0.0, 0.1, 0.0])  # metres, in head coordinates
+    falloff = np.linalg.norm(scene.positions - between_eyes, axis=1) ** -2.0
+    wave = scene.transient(np.exp(-np.abs(scene.seconds_from_event()) / 0.05))
+    trial += scene.amplitude(15, 30) * np.outer(falloff / falloff.max(), wave)
+    return None
+
+
+def _electrode_pop(trial: np.ndarray, scene: _Scene) -> int | None:
+    channel = int(scene.rng.integers(len(trial)))
+    elapsed = scene.seconds_from_event()
+    jump = (elapsed >= 0) * np.exp(-np.abs(elapsed) / 0.2)
+    trial[channel] += scene.amplitude(30, 80) * scene.transient(jump)
+    return channel
+
+
+_KINDS: dict[str, Callable[[np.ndarray, _Scene], int | None]] = {
+    "loose_electrode": _loose_electrode,
+    "muscle": _muscle,
+    "movement": _movement,
+    "dead_channel": _dead_channel,
+    "blink": _blink,
+    "electrode_pop": _electrode_pop,
+}
+
+#: Every kind of artefact that :func:`add_artifacts` knows.
+ARTIFACT_KINDS = tuple(_KINDS)
+
+
+def add_artifacts(
+    epochs: mne.BaseEpochs,
+    fraction: float = 0.2,
+    *,
+    kinds: str | Sequence[str] = ARTIFACT_KINDS[:4],
+    random_state: Seed = None,
+) -> mne.BaseEpochs:
+    """Return a copy of the Epochs in which some trials are spoiled.
+
+    Only good EEG channels change. Artefacts are filtered to the pass band in
+    ``epochs.info``. Their size is given in units of s, the median standard
+    deviation of a channel in a trial.
+
+    ===================== ==========================================================
+    kind                  what happens
+    ===================== ==========================================================
+    ``"loose_electrode"`` One channel gains noise of 5 to 20 s.
+    ``"muscle"``          8 channels gain a mixture of 3 noise sources of 4 to 10 s,
+                          for a third of the trial.
+    ``"movement"``        A noise source of 15 to 40 s with a random topography,
+                          under a Gaussian envelope with a sigma of 75 ms.
+    ``"dead_channel"``    One channel is zero.
+    ``"blink"``           A frontal wave that peaks at 15 to 30 s. Needs a montage.
+    ``"electrode_pop"``   One channel jumps by 30 to 80 s and decays.
+    ===================== ==========================================================
+
+    Parameters
+    ----------
+    epochs : mne.Epochs
+        Simulated or real trials. They are not changed.
+    fraction : float
+        Share of the trials to spoil, drawn at random, 0 to 1.
+    kinds : str | sequence of str
+        The kinds that the drawn trials get in turn. By default the first four;
+        :data:`ARTIFACT_KINDS` holds all six.
+    random_state : int | numpy.random.Generator | None
+        Seed of the choice of trials and of the artefacts.
+
+    Returns
+    -------
+    spoiled : mne.Epochs
+        The copy. Its metadata gains ``is_spoiled`` (bool), ``artifact`` (the kind,
+        or ``"none"``) and ``artifact_channel`` (the one channel hit, or ``"n/a"``).
+        Trials spoiled by an earlier call keep their record and are not drawn again.
+    """
+    if not isinstance(epochs, mne.BaseEpochs):
+        raise TypeError(f"epochs must be mne.Epochs, got {type(epochs).__name__}.")
+    fraction = check_number("fraction", fraction, maximum=1.0)
+    kinds = [kinds] if isinstance(kinds, str) else list(kinds)
+    for kind in kinds or [None]:
+        check_option("kinds", kind, _KINDS)
+    picks = mne.pick_types(epochs.info, eeg=True)
+    if not len(picks):
+        raise ValueError("The Epochs have no good EEG channel to spoil.")
+    with mne.use_log_level("warning"):
+        epochs = epochs.copy().load_data()
+    data, info = epochs.get_data(copy=False), epochs.info
+    scene = _Scene(
+        check_rng(random_state),
+        epochs.times,
+        info["sfreq"],
+        (info["highpass"], info["lowpass"]),
+        float(np.median(data.std(axis=-1)[:, picks])),
+        np.array([info["chs"][pick]["loc"][:3] for pick in picks]),
+    )
+    truth = _truth_so_far(epochs)
+    intact = np.flatnonzero(~truth["is_spoiled"])
+    count = round(fraction * len(data))
+    if count > len(intact):
+        raise ValueError(f"Cannot spoil {count} trials: only {len(intact)} are intact.")
+    for turn, index in enumerate(scene.rng.choice(intact, count, replace=False)):
+        kind, trial = kinds[turn % len(kinds)], data[index, picks]
+        channel = _KINDS[kind](trial, scene)
+        data[index, picks] = trial
+        name = _NO_CHANNEL if channel is None else info.ch_names[picks[channel]]
+        truth.loc[index, ["is_spoiled", "artifact", "artifact_channel"]] = (
+            True,
+            kind,
+            name,
+        )
+    with mne.use_log_level("warning"):
+        epochs.metadata = truth
+    return epochs
+
+
+def _truth_so_far(epochs: mne.BaseEpochs) -> pd.DataFrame:
+    """Return a copy of the metadata that has the three columns."""
+    table = pd.DataFrame(index=range(len(epochs)))
+    if epochs.metadata is not None:
+        table = epochs.metadata.reset_index(drop=True)
+    blank = {"is_spoiled": False, "artifact": "none", "artifact_channel": _NO_CHANNEL}
+    taken = [column for column in blank if column in table]
+    if not taken:
+        return table.assign(**blank)
+    if len(taken) < len(blank):
+        raise ValueError(
+            f"The metadata already has a column {taken[0]!r}, which add_artifacts "
+            "would overwrite. Rename it first."
+        )
+    return table

@@ -1,0 +1,49 @@
+"""What all plots share: colours, and how figures begin and end."""
+
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+# Okabe and Ito's colours, which stay apart under colour blindness. Vermilion is
+# kept back, so that it always means "something is wrong here".
+PALETTE = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#000000")
+ALERT = "#D55E00"
+NEUTRAL = "#7F7F7F"
+MARKERS = ("o", "s", "^", "D", "v", "P", "X")
+
+
+def color(index: int) -> str:
+    """Return the colour of a class or a method."""
+    return PALETTE[index % len(PALETTE)]
+
+
+def marker(index: int) -> str:
+    """Return the marker of a class or a method."""
+    return MARKERS[index % len(MARKERS)]
+
+
+def plain(text: object) -> str:
+    """Keep matplotlib from reading a user's name as a formula."""
+    return str(text).replace("$", r"\$")
+
+
+def make_axes(
+    axes: Any, count: int = 1, *, figsize: tuple[float, float] = (6.0, 4.0)
+) -> tuple[Figure, list[Axes]]:
+    """Return the user's axes, or a new figure with a row of ``count`` axes."""
+    if axes is None:
+        _, axes = plt.subplots(1, count, figsize=figsize, layout="constrained")
+    axes = list(np.ravel(axes))
+    if len(axes) != count:
+        raise ValueError(f"This plot needs {count} axes, got {len(axes)}.")
+    return axes[0].figure, axes
+
+
+def finish(figure: Figure, show: bool) -> Figure:
+    """Show the figure if asked to and if there is a screen, and return it."""
+    if show and plt.get_backend().lower() not in ("agg", "pdf", "ps", "svg"):
+        plt.show()
+    return figure
