@@ -1,0 +1,250 @@
+"""Several estimators over many subjects."""
+
+import copy
+import os
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import mne
+import pandas as pd
+from sklearn.base import clone
+
+from .._checks import check_option
+from ._fingerprint import fingerprint, fingerprint_subject
+from ._journal import Rows, append_record, open_journal
+from ._parallel import Verbose, run_jobs
+from ._scoring import check_classifier, score_fold
+from ._subject import Protocol
+
+_COUNTS = ["fold", "n_train", "n_test"]
+_SCORES = ["error", "balanced_accuracy", "roc_auc", "fit_time", "predict_time"]
+_COLUMNS = ["subject", "estimator", *_COUNTS, *_SCORES, "failure", "params"]
+
+
+def compare(
+    estimators: Mapping[str, Any],
+    subjects: Mapping[Any, Any] | Iterable[Any],
+    *,
+    load: Callable[[Any], Any] | None = None,
+    cv: Any = None,
+    split: str | None = None,
+    y: str | None = None,
+    groups: str | None = None,
+    checkpoint: str | os.PathLike | None = None,
+    on_error: str = "record",
+    n_jobs: int | None = None,
+    verbose: Verbose = None,
+) -> pd.DataFrame:
+    """Score several classifiers on many subjects, all on the same folds.
+
+    Every classifier sees the good data channels: as Epochs if it begins with an
+    estimator of this package, and as an array otherwise. The input is not changed.
+
+    Parameters
+    ----------
+    estimators : dict of str to classifier
+        The scikit-learn classifiers, by name. Each fold fits a clone.
+    subjects : dict | list
+        With ``load``, the names of the subjects. Without, their data, in a dict by
+        name or in a list (named 0, 1, ...). The data of a subject are
+        :class:`mne.Epochs`, loaded or not, or a ``(train, test)`` pair of Epochs.
+        Of a pair, the channels that are good in both are used.
+    load : callable | None
+        ``load(name)`` returns the data of one subject; if ``subjects`` is a dict,
+        ``load`` gets its values, such as file names. It is called inside the job,
+        so that each job holds one subject in memory at a time.
+    cv : splitter | int | None
+        A scikit-learn splitter, or a number of stratified folds (not shuffled, and
+        with ``groups`` kept whole). None means :class:`LeaveOneBlockOut` if there
+        are groups, and 5 folds otherwise.
+    split : str | None
+        In place of ``cv``, a metadata column that marks each epoch ``"train"`` or
+        ``"test"``.
+    y : str | None
+        The metadata column with the labels. None means the event codes.
+    groups : str | None
+        The metadata column with each epoch's block or run. It reaches ``cv``, and
+        any search among the estimators whose own splitter uses groups.
+    checkpoint : path-like | None
+        A file of JSON lines, extended as each subject finishes. A later call
+        loads the subjects again and reuses a result if the signals, labels, folds
+        and estimator are unchanged. It computes the others, failures included.
+    on_error : "record" | "raise"
+        Whether to note an error in the table, warn and go on, or to stop.
+    n_jobs : int | None
+        Subjects to work on at once. None follows :func:`joblib.parallel_config`.
+    verbose : bool | str | int | None
+        A log level as in MNE; None keeps the current one. The progress bar shows at
+        ``"info"``, and the messages of loading and fitting only at ``"debug"``.
+
+    Returns
+    -------
+    results : pandas.DataFrame
+        One row per subject, estimator and fold, with the columns:
+
+        ``subject``, ``estimator``, ``fold``
+            What was scored. Folds count from 0.
+        ``n_train``, ``n_test``
+            Numbers of trials.
+        ``error``, ``balanced_accuracy``, ``roc_auc``
+            Scores on the test trials, from 0 to 1. With more than two classes the
+            area is the mean over each class against the rest. It is NaN if the
+            fold tests one class, or the classifier gives nothing but labels.
+        ``fit_time``, ``predict_time``
+            Seconds.
+        ``failure``
+            The error message, missing if there was none. An estimator that fails
+            in any fold has a single row for that subject, without scores.
+        ``params``, ``param_<name>``
+            What a search chose, as a dict and as one column per parameter. Values
+            other than numbers, strings and None appear as their ``repr``.
+
+    See Also
+    --------
+    paired_tests : Test the differences between the estimators.
+    mne_robustcsp.viz.plot_comparison : Plot them.
+    """
+    check_option("on_error", on_error, ("record", "raise"))
+    estimators = _check_estimators(estimators)
+    names, sources = _check_subjects(subjects, load)
+    protocol = Protocol(cv, split, y, groups)
+    path = None if checkpoint is None else Path(checkpoint).expanduser()
+    stored = {} if path is None else open_journal(path)
+    digests = {name: fingerprint(e) for name, e in estimators.items() if path}
+    study = _Study(estimators, load, protocol, digests, frozenset(stored), on_error)
+    rows: list[Rows] = [[] for _ in names]
+
+    def collect(index: int, outcomes: dict[str, _Outcome]) -> None:
+        subject = names[index]
+        for name, (key, folds) in outcomes.items():
+            if folds is None:
+                folds = stored[key]
+            elif path and key:
+                append_record(path, key, subject, name, folds)
+            rows[index] += [{"subject": subject, "estimator": name} | f for f in folds]
+
+    jobs = [(study, source) for source in sources]
+    run_jobs(
+        _evaluate, jobs, collect=collect, unit="subject", n_jobs=n_jobs, verbose=verbose
+    )
+    results = _tabulate([row for own in rows for row in own])
+    _warn_of_failures(results)
+    return results
+
+
+@dataclass(frozen=True)
+class _Study:
+    """What a job needs besides its subject."""
+
+    estimators: dict[str, Any]
+    load: Callable[[Any], Any] | None
+    protocol: Protocol
+    digests: dict[str, str]  # of the estimators; empty without a checkpoint
+    stored_keys: frozenset[str]
+    on_error: str
+
+
+class _Outcome(NamedTuple):
+    """The result of one estimator on one subject."""
+
+    key: str  # empty if the result is not to be stored
+    folds: Rows | None  # None if the checkpoint has them
+
+
+def _evaluate(study: _Study, source: Any) -> dict[str, _Outcome]:
+    """Load one subject and score every estimator that the checkpoint lacks."""
+
+    def fail(error: Exception) -> _Outcome:
+        if study.on_error == "raise":
+            raise error
+        return _Outcome("", [{"failure": f"{type(error).__name__}: {error}"}])
+
+    try:
+        data = source if study.load is None else study.load(source)
+        # A splitter that holds a generator must start afresh, whatever n_jobs is.
+        subject = copy.deepcopy(study.protocol).apply(data)
+        del data
+    except Exception as error:
+        return dict.fromkeys(study.estimators, fail(error))
+    digest = fingerprint_subject(subject) if study.digests else ""
+    outcomes = {}
+    for name, estimator in study.estimators.items():
+        key = digest and fingerprint([digest, study.digests[name]])
+        if key in study.stored_keys:
+            outcomes[name] = _Outcome(key, None)
+            continue
+        try:
+            folds = [
+                {"fold": fold}
+                | score_fold(
+                    estimator, subject.train.take(train), subject.test.take(test)
+                )
+                for fold, (train, test) in enumerate(subject.folds)
+            ]
+            outcomes[name] = _Outcome(key, folds)
+        except Exception as error:
+            outcomes[name] = fail(error)
+    return outcomes
+
+
+def _check_estimators(estimators: Any) -> dict[str, Any]:
+    named = isinstance(estimators, Mapping) and len(estimators) > 0
+    if not named or not all(isinstance(name, str) for name in estimators):
+        raise TypeError(
+            "estimators must be a dict of classifiers by name, such as "
+            f"{{'robust': RobustCSPClassifier()}}, got {estimators!r}."
+        )
+    for name, estimator in estimators.items():
+        check_classifier(f"estimators[{name!r}]", estimator)
+    return {name: clone(estimator) for name, estimator in estimators.items()}
+
+
+def _check_subjects(subjects: Any, load: Any) -> tuple[list[Any], list[Any]]:
+    """Return the name of each subject, and its data or what ``load`` is to get."""
+    if not isinstance(subjects, Iterable) or isinstance(subjects, str | mne.BaseEpochs):
+        raise TypeError(
+            f"subjects must be a list or a dict, got {type(subjects).__name__}. Put a "
+            "single subject in a list."
+        )
+    if load is not None and not callable(load):
+        raise TypeError(f"load must be a function of a subject's name, got {load!r}.")
+    if isinstance(subjects, Mapping):
+        names, sources = list(subjects), list(subjects.values())
+    else:
+        sources = list(subjects)
+        names = list(range(len(sources))) if load is None else sources
+    if not names:
+        raise ValueError("subjects is empty. Pass at least one subject.")
+    if load is None and isinstance(sources[0], str | int | os.PathLike):
+        raise TypeError(
+            f"subjects holds {sources[0]!r}, which is not Epochs. Pass load, a "
+            "function that returns the Epochs for such a name."
+        )
+    if len(set(names)) < len(names):
+        raise ValueError(f"subjects must name each subject once, got {names}.")
+    return names, sources
+
+
+def _tabulate(rows: Rows) -> pd.DataFrame:
+    params = [row.get("params", {}) for row in rows]
+    types = dict.fromkeys(_COUNTS, "Int64") | dict.fromkeys(_SCORES, "float64")
+    results = pd.DataFrame(rows, columns=_COLUMNS).astype(types | {"failure": "string"})
+    results["params"] = params
+    return results.join(pd.DataFrame(params).add_prefix("param_"))
+
+
+def _warn_of_failures(results: pd.DataFrame) -> None:
+    failed = results[results["failure"].notna()]
+    if len(failed):
+        first = failed.iloc[0]
+        warnings.warn(
+            f"{failed['subject'].nunique()} of {results['subject'].nunique()} subjects "
+            "had failures. See the column 'failure', or pass on_error='raise' for a "
+            f"traceback. The first is {first['estimator']!r} on subject "
+            f"{first['subject']}: {first['failure']}",
+            RuntimeWarning,
+            stacklevel=3,
+        )

@@ -1,0 +1,42 @@
+"""The file from which an interrupted comparison resumes: JSON, one record a line."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+Rows = list[dict[str, Any]]
+
+_HEADER = b'{"format": "mne_robustcsp.compare", "version": 1}\n'
+
+
+def open_journal(path: Path) -> dict[str, Rows]:
+    """Make the file ready for appending, and return its complete records by key."""
+    content = path.read_bytes() if path.exists() else b""
+    if _HEADER.startswith(content):  # new, or cut short within the header
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(_HEADER)
+        return {}
+    header, *lines = content.splitlines()
+    if header != _HEADER.strip():
+        raise ValueError(
+            f"{path} exists and was not written by compare. Choose another "
+            "checkpoint file."
+        )
+    if not content.endswith(b"\n"):
+        with path.open("ab") as file:
+            file.write(b"\n")
+    records = {}
+    for line in lines:
+        try:
+            record = json.loads(line)
+            records[record["key"]] = record["rows"]
+        except (ValueError, KeyError, TypeError):
+            continue  # cut short; its work is done again
+    return records
+
+
+def append_record(path: Path, key: str, subject: Any, name: str, rows: Rows) -> None:
+    """Add the folds of one estimator on one subject. The names are for readers."""
+    record = {"subject": str(subject), "estimator": name, "key": key, "rows": rows}
+    with path.open("ab") as file:
+        file.write(json.dumps(record).encode() + b"\n")

@@ -1,0 +1,158 @@
+"""One subject's trials, and their division into training and test sets."""
+
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any, NamedTuple
+
+import mne
+import numpy as np
+from sklearn.model_selection import StratifiedGroupKFold, StratifiedKFold
+
+from .._input._channels import pick_channels
+from ._split import Fold, LeaveOneBlockOut
+
+
+class LabelledEpochs(NamedTuple):
+    """Loaded Epochs of good data channels, with a label and a group for each."""
+
+    epochs: mne.BaseEpochs
+    labels: np.ndarray
+    groups: np.ndarray | None = None
+
+    def take(self, indices: np.ndarray) -> "LabelledEpochs":
+        """Return a copy of some trials, which an estimator is free to overwrite."""
+        groups = None if self.groups is None else self.groups[indices]
+        return LabelledEpochs(self.epochs[indices], self.labels[indices], groups)
+
+
+class Subject(NamedTuple):
+    """What the folds index: the same trials twice, unless a pair was given."""
+
+    train: LabelledEpochs
+    test: LabelledEpochs
+    folds: list[Fold]
+
+
+@dataclass(frozen=True)
+class Protocol:
+    """How :func:`compare` labels and divides the trials of every subject."""
+
+    cv: Any
+    split: str | None
+    y: str | None
+    groups: str | None
+
+    def __post_init__(self) -> None:
+        for name in ("split", "y", "groups"):
+            value = getattr(self, name)
+            if not isinstance(value, str | None):
+                raise TypeError(
+                    f"{name} must name a column of epochs.metadata, got "
+                    f"{type(value).__name__}. Put the values in the metadata."
+                )
+        if self.cv is not None and self.split is not None:
+            raise ValueError("cv and split both divide the trials. Pass only one.")
+        if isinstance(self.cv, str) or not (
+            isinstance(self.cv, Integral | None) or hasattr(self.cv, "split")
+        ):
+            raise TypeError(
+                f"cv must be a splitter or a number of folds, got {self.cv!r}. For "
+                "fixed training and test sets, name a metadata column in split."
+            )
+
+    def apply(self, data: Any) -> Subject:
+        """Read and divide one subject's Epochs, or a pair of them."""
+        if isinstance(data, mne.BaseEpochs):
+            trials = self._label(read_good_data(data))
+            return Subject(trials, trials, self._folds(trials))
+        parts = data if isinstance(data, tuple | list) else [data]
+        if len(parts) != 2 or not all(isinstance(p, mne.BaseEpochs) for p in parts):
+            found = ", ".join(type(part).__name__ for part in parts)
+            raise TypeError(
+                f"A subject must be Epochs or a (train, test) pair of Epochs, got "
+                f"{found}. Cut Raw into Epochs, and wrap arrays in mne.EpochsArray."
+            )
+        return self._pair(*parts)
+
+    def _pair(self, train: mne.BaseEpochs, test: mne.BaseEpochs) -> Subject:
+        if self.cv is not None or self.split is not None:
+            raise ValueError(
+                "This subject is already a (train, test) pair. Leave out cv and split."
+            )
+        shared = train.event_id.keys() & test.event_id.keys()
+        if self.y is None and any(
+            train.event_id[name] != test.event_id[name] for name in shared
+        ):
+            raise ValueError(
+                f"The training set has the events {train.event_id} and the test set "
+                f"{test.event_id}. Give each class the same code in both."
+            )
+        train, test = read_good_data(train), read_good_data(test)
+        # Arrays have no names, so both sets need the same channels in one order.
+        channels = [name for name in train.ch_names if name in test.ch_names]
+        if not channels:
+            raise ValueError(
+                "The training and test sets share no good data channel. Give the "
+                "channels the same names in both."
+            )
+        return Subject(
+            self._label(train.pick(channels)),
+            self._label(test.pick(channels)),
+            [(np.arange(len(train)), np.arange(len(test)))],
+        )
+
+    def _label(self, epochs: mne.BaseEpochs) -> LabelledEpochs:
+        return LabelledEpochs(
+            epochs,
+            epochs.events[:, 2] if self.y is None else _column(epochs, self.y),
+            None if self.groups is None else _column(epochs, self.groups),
+        )
+
+    def _folds(self, trials: LabelledEpochs) -> list[Fold]:
+        if self.split is not None:
+            sets = _column(trials.epochs, self.split)
+            if set(sets) != {"train", "test"}:
+                raise ValueError(
+                    f"The column {self.split!r} holds {np.unique(sets).tolist()}. It "
+                    "must hold both 'train' and 'test', and nothing else."
+                )
+            return [(np.flatnonzero(sets == "train"), np.flatnonzero(sets == "test"))]
+        cv, grouped = self.cv, self.groups is not None
+        if cv is None:
+            cv = LeaveOneBlockOut() if grouped else StratifiedKFold(5)
+        elif isinstance(cv, Integral):
+            cv = StratifiedGroupKFold(cv) if grouped else StratifiedKFold(cv)
+        data = trials.epochs.get_data(copy=False)
+        groups = trials.groups if uses_groups(cv) else None
+        return list(cv.split(data, trials.labels, groups))
+
+
+def read_good_data(epochs: mne.BaseEpochs) -> mne.BaseEpochs:
+    """Return a loaded copy with only the good data channels."""
+    epochs = epochs.copy().load_data()
+    if len(epochs) == 0:
+        raise ValueError("No epochs are left. See epochs.drop_log for the reasons.")
+    return epochs.pick(pick_channels([epochs.info], None).indices)
+
+
+def uses_groups(cv: Any) -> bool:
+    """Tell whether a splitter takes groups. Most of the others warn if given any."""
+    if not hasattr(cv, "get_metadata_routing"):
+        return hasattr(cv, "split")
+    return bool(cv.get_metadata_routing().consumes("split", ["groups"]))
+
+
+def _column(epochs: mne.BaseEpochs, name: str) -> np.ndarray:
+    columns = [] if epochs.metadata is None else list(epochs.metadata.columns)
+    if name not in columns:
+        raise ValueError(
+            f"epochs.metadata has no column {name!r}. Add it, or choose among the "
+            f"columns present: {columns}."
+        )
+    column = epochs.metadata[name]
+    if column.isna().any():
+        raise ValueError(
+            f"The column {name!r} has no value for epoch {column.isna().argmax()}. "
+            "Fill it in or drop the epoch."
+        )
+    return np.array(column.tolist())  # a plain dtype, whichever pandas had
