@@ -1,5 +1,8 @@
 """Turn a subject's files into Raw and Epochs."""
 
+# Evaluating mne.io.BaseRaw would import pyplot under MNE 1.11.
+from __future__ import annotations
+
 import logging
 import warnings
 from functools import partial
