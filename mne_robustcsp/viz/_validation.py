@@ -1,0 +1,159 @@
+"""Plots of the fake-label test and of comparisons between estimators."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba
+from matplotlib.figure import Figure
+
+from .._checks import check_option
+from ..model_selection._statistics import check_columns, paired_tests, subject_scores
+from ._style import NEUTRAL, color, finish, make_axes, plain
+
+_VALIDATIONS = {"shuffled": "Shuffled folds", "block": "Leave one block out"}
+_METRICS = {
+    "error": "error",
+    "balanced_accuracy": "balanced accuracy",
+    "roc_auc": "ROC AUC",
+}
+_PANELS_PER_ROW = 3
+
+
+def plot_fake_label_test(
+    results: pd.DataFrame, *, axes: Axes | None = None, show: bool = True
+) -> Figure:
+    """Draw box plots of the accuracy with fake labels, for both validations.
+
+    A box summarises the recordings, each averaged over its folds. If there is only
+    one recording, it summarises the folds.
+
+    Parameters
+    ----------
+    results : pandas.DataFrame
+        What :func:`~mne_robustcsp.model_selection.fake_label_test` returned.
+    axes : matplotlib.axes.Axes | None
+        Where to draw. None makes a new figure.
+    show : bool
+        Whether to show the figure.
+
+    Returns
+    -------
+    figure : matplotlib.figure.Figure
+        The figure.
+    """
+    keys = ["recording", "n_blocks", "validation"]
+    check_columns(results, [*keys, "accuracy"], "fake_label_test")
+    n_recordings = results["recording"].nunique()
+    title = "Fake labels, folds of one recording"
+    if n_recordings > 1:
+        results = results.groupby(keys, sort=False)["accuracy"].mean().reset_index()
+        title = f"Fake labels, {n_recordings} recordings"
+    counts = np.unique(results["n_blocks"])
+    figure, (ax,) = make_axes(axes)
+    for index, (validation, label) in enumerate(_VALIDATIONS.items()):
+        own = results[results["validation"] == validation]
+        if own.empty:
+            continue
+        boxes = {n: 100 * rows["accuracy"] for n, rows in own.groupby("n_blocks")}
+        ax.boxplot(
+            list(boxes.values()),
+            positions=np.searchsorted(counts, list(boxes)) + 0.36 * (index - 0.5),
+            widths=0.3,
+            patch_artist=True,
+            manage_ticks=False,
+            label=label,
+            boxprops={"facecolor": to_rgba(color(index), 0.7)},
+            medianprops={"color": "black"},
+            flierprops={"markeredgecolor": color(index), "markersize": 4},
+        )
+    ax.axhline(50, color=NEUTRAL, linestyle="--", zorder=0, label="Chance")
+    ax.set_xticks(range(len(counts)), [str(count) for count in counts])
+    ax.set(xlabel="Blocks per class", ylabel="Accuracy (%)", title=title)
+    ax.set(xlim=(-0.6, len(counts) - 0.4), ylim=(-2, 102))
+    ax.legend(loc="lower left", frameon=False)
+    return finish(figure, show)
+
+
+def plot_comparison(
+    results: pd.DataFrame,
+    baseline: str,
+    estimators: str | Sequence[str] | None = None,
+    *,
+    metric: str = "error",
+    axes: Any = None,
+    show: bool = True,
+) -> Figure:
+    """Plot each estimator's score against a baseline's, one point per subject.
+
+    The estimator is better on the shaded side of the diagonal. The title of a panel
+    counts the subjects on each side, and gives the p-value of the one-sided
+    Wilcoxon test.
+
+    Parameters
+    ----------
+    results : pandas.DataFrame
+        What :func:`~mne_robustcsp.model_selection.compare` returned.
+    baseline : str
+        The name of the estimator on the horizontal axis.
+    estimators : str | list of str | None
+        The estimators to draw, one panel each. None means all but the baseline.
+    metric : "error" | "balanced_accuracy" | "roc_auc"
+        The score, averaged over the folds of each subject.
+    axes : matplotlib.axes.Axes | list of matplotlib.axes.Axes | None
+        Where to draw, one for each estimator. None makes a new figure.
+    show : bool
+        Whether to show the figure.
+
+    Returns
+    -------
+    figure : matplotlib.figure.Figure
+        The figure.
+    """
+    scores = 100 * subject_scores(results, baseline, metric)
+    others = scores.columns.drop(baseline).tolist()
+    if isinstance(estimators, str):
+        estimators = [estimators]
+    names = list(estimators or others)
+    for name in names:
+        check_option("estimators", name, others)
+    if scores[baseline].isna().all():
+        raise ValueError(
+            f"{baseline!r} has no {metric} for any subject. See the column 'failure' "
+            "of the results, or choose another metric."
+        )
+    tests = paired_tests(results, baseline, metric=metric).set_index("estimator")
+    # All panels get the same limits, so that they can be compared by eye.
+    drawn = scores[[baseline, *names]].to_numpy()
+    limits = low, high = np.nanmin(drawn) - 3, np.nanmax(drawn) + 3
+    figure, axes = make_axes(_grid(len(names)) if axes is None else axes, len(names))
+    for ax, name in zip(axes, names, strict=True):
+        better = low if metric == "error" else high
+        ax.fill_between(limits, limits, better, color=color(0), alpha=0.08, linewidth=0)
+        ax.plot(limits, limits, color=NEUTRAL, linestyle="--", linewidth=1)
+        x, y = scores[[baseline, name]].dropna().to_numpy().T
+        ax.scatter(x, y, color=color(0), alpha=0.8, edgecolor="white", zorder=3)
+        ax.set(xlim=limits, ylim=limits, aspect="equal")
+        ax.set_xlabel(f"{plain(baseline)}: {_METRICS[metric]} (%)")
+        ax.set_ylabel(f"{plain(name)}: {_METRICS[metric]} (%)")
+        ax.set_title(_verdict(tests.loc[name]), fontsize="medium")
+    return finish(figure, show)
+
+
+def _grid(count: int) -> list[Axes]:
+    """Return the axes of a new figure, in as many rows as they need."""
+    n_rows = math.ceil(count / _PANELS_PER_ROW)
+    n_columns = math.ceil(count / n_rows)
+    figure = plt.figure(figsize=(3.5 * n_columns, 3.6 * n_rows), layout="constrained")
+    return [figure.add_subplot(n_rows, n_columns, k + 1) for k in range(count)]
+
+
+def _verdict(test: pd.Series) -> str:
+    text = f"{test['n_better']} better, {test['n_worse']} worse"
+    if np.isnan(test["p_wilcoxon"]):
+        return text
+    return f"{text}, p = {test['p_wilcoxon']:.2g}"
