@@ -1,3 +1,58 @@
 """Common Spatial Patterns for MNE-Python that survive bad trials."""
 
+from importlib import import_module
+from types import ModuleType
+from typing import TYPE_CHECKING
+
+from ._storage import read_model
+from .classification import AdaptiveLDA, RobustCSPClassifier
+from .covariance import (
+    MCD,
+    GaussianMDE,
+    SampleCovariance,
+    WishartGaussianMDE,
+    WishartMDE,
+    add_trial_weights,
+    representative_trials,
+    summarize_weights,
+)
+from .spatial_filters import (
+    DivergenceCSP,
+    RobustCSP,
+    StationaryCSP,
+    gaussian_divergence,
+)
+
+if TYPE_CHECKING:
+    from . import datasets, model_selection, simulation, viz
+
 __version__ = "0.1.0"
+
+__all__ = [
+    "MCD",
+    "AdaptiveLDA",
+    "DivergenceCSP",
+    "GaussianMDE",
+    "RobustCSP",
+    "RobustCSPClassifier",
+    "SampleCovariance",
+    "StationaryCSP",
+    "WishartGaussianMDE",
+    "WishartMDE",
+    "add_trial_weights",
+    "datasets",
+    "gaussian_divergence",
+    "model_selection",
+    "read_model",
+    "representative_trials",
+    "simulation",
+    "summarize_weights",
+    "viz",
+]
+
+
+def __getattr__(name: str) -> ModuleType:
+    """Import a submodule on first use, so that pyplot loads only for plots."""
+    if name in ("datasets", "model_selection", "simulation", "viz"):
+        return import_module(f"{__name__}.{name}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -157,7 +157,7 @@ def add_artifacts(
         raise TypeError(f"epochs must be mne.Epochs, got {type(epochs).__name__}.")
     fraction = check_number("fraction", fraction, maximum=1.0)
     kinds = [kinds] if isinstance(kinds, str) else list(kinds)
-    for kind in kinds or [None]:
+    for kind in kinds or [""]:
         check_option("kinds", kind, _KINDS)
     picks = mne.pick_types(epochs.info, eeg=True)
     if not len(picks):

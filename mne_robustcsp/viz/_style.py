@@ -9,10 +9,12 @@ from matplotlib.figure import Figure
 
 # Okabe and Ito's colours, which stay apart under colour blindness. Vermilion is
 # kept back, so that it always means "something is wrong here".
+#: The colours of classes and methods in every plot.
 PALETTE = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#000000")
 ALERT = "#D55E00"
 NEUTRAL = "#7F7F7F"
 MARKERS = ("o", "s", "^", "D", "v", "P", "X")
+RING: dict[str, Any] = {"s": 140, "facecolors": "none", "edgecolors": ALERT, "lw": 1.5}
 
 
 def color(index: int) -> str:
@@ -30,12 +32,23 @@ def plain(text: object) -> str:
     return str(text).replace("$", r"\$")
 
 
+def look(index: int, label: object) -> dict[str, Any]:
+    """Return the colour, marker and legend entry of a class or a method."""
+    return {"color": color(index), "marker": marker(index), "label": plain(label)}
+
+
 def make_axes(
-    axes: Any, count: int = 1, *, figsize: tuple[float, float] = (6.0, 4.0)
+    axes: Any,
+    count: int = 1,
+    *,
+    figsize: tuple[float, float] = (6.0, 4.0),
+    n_rows: int = 1,
 ) -> tuple[Figure, list[Axes]]:
-    """Return the user's axes, or a new figure with a row of ``count`` axes."""
+    """Return the user's axes, or a new figure with ``count`` axes."""
     if axes is None:
-        _, axes = plt.subplots(1, count, figsize=figsize, layout="constrained")
+        _, axes = plt.subplots(
+            n_rows, count // n_rows, figsize=figsize, layout="constrained"
+        )
     axes = list(np.ravel(axes))
     if len(axes) != count:
         raise ValueError(f"This plot needs {count} axes, got {len(axes)}.")

@@ -1,0 +1,142 @@
+"""What every estimator here shares: parameters, repr, logging and saving."""
+
+import html
+import inspect
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from os import PathLike
+from typing import Any, Self
+
+import mne
+from sklearn.base import BaseEstimator
+
+from ._threads import single_blas_thread
+
+logger = logging.getLogger("mne")
+Verbose = bool | str | int | None
+_LONGEST_VALUE = 60
+
+
+class Estimator(BaseEstimator):
+    """A scikit-learn estimator that says what its fit found, and can be saved."""
+
+    def _findings(self) -> dict[str, str]:
+        """Return what the fit found, by topic. Only called after a fit."""
+        raise NotImplementedError
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return any(name.endswith("_") for name in vars(self))
+
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters, as in scikit-learn.
+
+        Parameters
+        ----------
+        **params : dict
+            New values. Those of a nested estimator are named ``part__parameter``.
+
+        Returns
+        -------
+        self : instance
+            This estimator.
+        """
+        for key in params:
+            part, nested, _ = key.partition("__")
+            value = params.get(part, getattr(self, part, self))
+            if nested and not hasattr(value, "set_params"):
+                example = "RobustCSP()" if part == "spatial_filter" else "WishartMDE()"
+                raise ValueError(
+                    f"Cannot set {key}, because {part} is {value!r}. Pass an "
+                    f"instance instead, such as {part}={example}."
+                )
+        return super().set_params(**params)
+
+    def save(self, fname: str | PathLike[str], overwrite: bool = False) -> None:
+        """Write the estimator to an HDF5 file, for :func:`read_model`.
+
+        Parameters
+        ----------
+        fname : path-like
+            The file, usually ending in ``.h5``.
+        overwrite : bool
+            Whether to replace an existing file. It stays whole until the new one is
+            complete.
+        """
+        from ._storage import write_model  # it imports every estimator
+
+        write_model(self, fname, overwrite)
+
+    def __repr__(self, N_CHAR_MAX: int = 700) -> str:
+        found = "not fitted"
+        if self.__sklearn_is_fitted__():
+            found = self._summary()
+        return f"<{self._call()} | {found}>"
+
+    def _repr_html_(self) -> str:
+        found = {"state": "not fitted"}
+        if self.__sklearn_is_fitted__():
+            found = self._findings()
+        rows = "".join(
+            f"<tr><th>{html.escape(topic)}</th><td>{html.escape(text)}</td></tr>"
+            for topic, text in found.items()
+        )
+        title = f"<code>{html.escape(self._call())}</code>"
+        return f'<table><tr><th colspan="2">{title}</th></tr>{rows}</table>'
+
+    def _repr_mimebundle_(self, **kwargs: Any) -> dict[str, str]:
+        return {"text/plain": repr(self), "text/html": self._repr_html_()}
+
+    def _summary(self) -> str:
+        return ", ".join(f"{topic}: {text}" for topic, text in self._findings().items())
+
+    def _call(self) -> str:
+        """Return the constructor call, with the arguments that were changed."""
+        arguments = []
+        for name, parameter in inspect.signature(type(self)).parameters.items():
+            value = getattr(self, name)
+            text = value._call() if isinstance(value, Estimator) else repr(value)
+            if len(text) > _LONGEST_VALUE or "\n" in text:
+                text = f"{type(value).__name__}(...)"
+            if text != repr(parameter.default):
+                arguments.append(f"{name}={text}")
+        return f"{type(self).__name__}({', '.join(arguments)})"
+
+    @contextmanager
+    def _fitting(self, verbose: Verbose) -> Iterator[None]:
+        """Log one line after a fit. If it fails, leave the estimator as it was."""
+        before = dict(vars(self))
+        for name in before:
+            if name.endswith("_"):
+                delattr(self, name)
+        try:
+            with single_blas_thread():
+                yield
+        except BaseException:
+            self.__dict__ = before
+            raise
+        with log_level(verbose):
+            if logger.isEnabledFor(logging.INFO):
+                logger.info("Fitted %s. %s", type(self).__name__, self._summary())
+
+
+class EpochsEstimator(Estimator):
+    """An estimator whose input is trials of signals."""
+
+    _accepts_epochs = True
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.two_d_array = False
+        tags.input_tags.three_d_array = True
+        return tags
+
+
+@contextmanager
+def log_level(verbose: Verbose) -> Iterator[None]:
+    """Apply MNE's ``verbose`` argument, of which None changes nothing."""
+    if verbose is None:
+        yield
+    else:
+        with mne.use_log_level(verbose):
+            yield

@@ -1,0 +1,178 @@
+"""Turn Epochs, lists of Epochs and arrays into Trials."""
+
+from dataclasses import replace
+from typing import Any
+
+import mne
+import numpy as np
+import pandas as pd
+
+from ._channels import Channels, pick_channels, pick_rows, same_rate
+from ._signals import Signals
+from ._trials import Trials
+
+_WANTED = (
+    "Pass mne.Epochs, a list of them, or a real array of shape "
+    "(n_trials, n_channels, n_times)"
+)
+
+
+def as_trials(
+    X: Any, y: Any = None, *, picks: Any = None, info: mne.Info | None = None
+) -> Trials:
+    """Adapt the input of a fit. With Epochs, ``y=None`` means the event codes."""
+    if isinstance(X, Trials):
+        return _with_labels(X, y)
+    if recordings := _as_recordings(X):
+        channels = pick_channels([epochs.info for epochs in recordings], picks)
+        return _from_epochs(recordings, y, channels, use_events=y is None)
+    array = _as_array(X)
+    channels = pick_rows(array.shape[1], info, picks)
+    return _from_array(array, y, channels, channels.indices)
+
+
+def match_trials(
+    X: Any, channels: Channels, y: Any = None, *, use_events: bool = False
+) -> Trials:
+    """Adapt later input to the channels of a fit."""
+    if isinstance(X, Trials):
+        return _with_labels(X, y)
+    if recordings := _as_recordings(X):
+        channels.warn_if_other_rate(recordings[0].info["sfreq"])
+        return _from_epochs(recordings, y, channels, use_events and y is None)
+    array = _as_array(X)
+    return _from_array(array, y, channels, channels.locate_in_array(array.shape[1]))
+
+
+def _as_recordings(X: Any) -> list[mne.BaseEpochs]:
+    """Return the Epochs objects in ``X``, or nothing if it is another kind of input."""
+    if isinstance(X, mne.BaseEpochs):
+        return [X]
+    if not isinstance(X, list | tuple):
+        return []
+    recordings = [item for item in X if isinstance(item, mne.BaseEpochs)]
+    if recordings and len(recordings) < len(X):
+        raise TypeError(f"The list mixes Epochs with other things. {_WANTED}.")
+    return recordings
+
+
+def _as_array(X: Any) -> np.ndarray:
+    first = X[0] if isinstance(X, list | tuple) and X else X
+    if not isinstance(first, np.ndarray):
+        if isinstance(first, mne.io.BaseRaw):
+            raise TypeError(f"Got Raw. {_WANTED}; mne.Epochs(raw, ...) cuts trials.")
+        if isinstance(first, mne.Evoked):
+            raise TypeError(f"Got Evoked, an average without trials. {_WANTED}.")
+    try:
+        array = np.asarray(X)
+    except ValueError:
+        raise ValueError(f"The trials differ in shape. {_WANTED}.") from None
+    if array.dtype.kind not in "fiub":
+        found = "complex numbers" if array.dtype.kind == "c" else type(X).__name__
+        raise TypeError(f"Got {found}. {_WANTED}.")
+    if array.ndim and not len(array):
+        raise ValueError("There are 0 trials. Pass at least one.")
+    if array.ndim != 3:
+        hint = "; for a single trial, X[np.newaxis]" * (array.ndim == 2)
+        raise ValueError(
+            f"Got a {array.ndim}-D array of shape {array.shape}. {_WANTED}{hint}."
+        )
+    return array
+
+
+def _from_array(
+    array: np.ndarray, y: Any, channels: Channels, picks: np.ndarray
+) -> Trials:
+    kept = np.ones(len(array), bool)
+    signals = Signals([array], [picks])
+    return _with_labels(
+        _new_trials(signals, channels, array.shape[2], channels.sfreq, kept), y
+    )
+
+
+def _from_epochs(
+    recordings: list[mne.BaseEpochs], y: Any, channels: Channels, use_events: bool
+) -> Trials:
+    n_times, sfreq = len(recordings[0].times), recordings[0].info["sfreq"]
+    for index, epochs in enumerate(recordings[1:], 1):
+        if len(epochs.times) != n_times or not same_rate(epochs.info["sfreq"], sfreq):
+            raise ValueError(
+                f"Item {index} of the list has {len(epochs.times)} samples at "
+                f"{epochs.info['sfreq']:g} Hz, but the first has {n_times} at "
+                f"{sfreq:g} Hz. Crop or resample them to match."
+            )
+    picks = [channels.locate(epochs.info) for epochs in recordings]
+    remaining = [_after_rejection(epochs) for epochs in recordings]
+    kept = np.concatenate(
+        [
+            np.ones(len(after), bool)
+            if after is before
+            else np.isin(before.selection, after.selection)
+            for before, after in zip(recordings, remaining, strict=True)
+        ]
+    )
+    if not kept.any():
+        raise ValueError(
+            f"No epochs are left: 0 of {len(kept)} remain. See epochs.drop_log, and "
+            "loosen reject= or the selection."
+        )
+    data = [
+        epochs.get_data(copy=False, verbose=False)
+        if epochs.preload and len(epochs)
+        else epochs
+        for epochs in remaining
+    ]
+    trials = _new_trials(Signals(data, picks), channels, n_times, sfreq, kept)
+    selection = np.concatenate([epochs.selection for epochs in remaining])
+    pieces_of_one = len(remaining) in (1, len(selection))
+    if pieces_of_one and len(set(selection.tolist())) == len(selection):
+        trials.sequence = selection  # it survives shuffling and scikit-learn's splits
+    if use_events:
+        trials.labels = np.concatenate([epochs.events[:, 2] for epochs in remaining])
+        trials.conditions = _conditions(remaining)
+    return _with_labels(trials, y)
+
+
+def _after_rejection(epochs: mne.BaseEpochs) -> mne.BaseEpochs:
+    """Apply a pending rejection to a copy, because reading would apply it in place."""
+    if epochs.preload or not len(epochs.events):
+        return epochs
+    with mne.use_log_level("error"):
+        return epochs.copy().drop_bad()
+
+
+def _conditions(recordings: list[mne.BaseEpochs]) -> dict[int, str]:
+    codes: dict[str, int] = {}
+    for epochs in recordings:
+        for name, code in epochs.event_id.items():
+            if codes.setdefault(name, code) != code:
+                raise ValueError(
+                    f"The condition {name!r} has the event code {codes[name]} in one "
+                    f"item of the list and {code} in another. Use the same codes "
+                    "throughout, or pass y."
+                )
+    return {code: name for name, code in codes.items()}
+
+
+def _new_trials(
+    signals: Signals,
+    channels: Channels,
+    n_times: int,
+    sfreq: float | None,
+    kept: np.ndarray,
+) -> Trials:
+    if n_times < 2:
+        raise ValueError(f"A trial needs at least 2 samples, got {n_times}. {_WANTED}.")
+    rows = np.arange(kept.sum())
+    return Trials(signals, channels, n_times, sfreq, kept, rows, sequence=rows)
+
+
+def _with_labels(trials: Trials, y: Any) -> Trials:
+    if y is None:
+        return trials
+    labels = trials.align(y, "y")
+    if labels.dtype.kind in "fO" and (missing := pd.isna(labels)).any():
+        raise ValueError(
+            f"y has no label for trial {missing.argmax()}. Drop such trials."
+        )
+    return replace(trials, labels=labels, conditions={})

@@ -1,0 +1,193 @@
+"""Which channels a fit uses, and where to find them in later data."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import mne
+import numpy as np
+
+from .._checks import check_integer, check_option
+
+RankLimits = tuple[tuple[tuple[int, ...], int], ...]
+
+
+@dataclass
+class Channels:
+    """The picked channels of a recording. ``info`` is None for a bare array."""
+
+    info: mne.Info | None
+    indices: np.ndarray
+    n_recorded: int
+
+    def __len__(self) -> int:
+        return len(self.indices)
+
+    @cached_property
+    def names(self) -> list[str]:
+        """The names, or for a bare array the row numbers as text."""
+        if self.info is None:
+            return [str(index) for index in self.indices]
+        recorded = self.info.ch_names
+        return [recorded[index] for index in self.indices]
+
+    @cached_property
+    def types(self) -> np.ndarray:
+        """The type of each channel, such as ``"eeg"``."""
+        if self.info is None:
+            return np.full(len(self), "data")
+        return np.array(self.info.get_channel_types())[self.indices]
+
+    @property
+    def sfreq(self) -> float | None:
+        """The sampling rate in Hz, if known."""
+        return None if self.info is None else self.info["sfreq"]
+
+    def picked_info(self, info: mne.Info | None = None) -> mne.Info:
+        """Return an Info of just these channels, taken from ``info`` if given."""
+        if info is not None:
+            return mne.pick_info(info, self.locate(info), verbose=False)
+        if self.info is None:
+            raise ValueError(
+                "The fit saw an array, so the channels are unknown. Pass info= here "
+                "or to the estimator, or fit on mne.Epochs."
+            )
+        return mne.pick_info(self.info, self.indices, verbose=False)
+
+    def locate(self, info: mne.Info) -> np.ndarray:
+        """Return the positions of these channels in another recording."""
+        if self.info is None:
+            data = _good_data_channels(info)
+            if len(data) in (len(self), self.n_recorded):
+                return data[self.locate_in_array(len(data))]
+            return self.locate_in_array(info["nchan"])
+        positions = {name: index for index, name in enumerate(info.ch_names)}
+        if missing := [name for name in self.names if name not in positions]:
+            raise ValueError(
+                f"The data lack {_listing(missing)}, which the model uses. Fit again "
+                "on the channels that all the data share."
+            )
+        newly_bad = set(info["bads"]) - set(self.info["bads"])
+        if newly_bad and (bad := [name for name in self.names if name in newly_bad]):
+            raise ValueError(
+                f"The model uses {_listing(bad)}, now marked as bad. Call "
+                "interpolate_bads(), or fit again with the same bad channels."
+            )
+        return np.array([positions[name] for name in self.names])
+
+    def locate_in_array(self, n_rows: int) -> np.ndarray:
+        """Return the rows of an array that hold these channels."""
+        if n_rows == self.n_recorded:
+            return self.indices
+        if n_rows == len(self):
+            return np.arange(n_rows)
+        raise ValueError(
+            f"The data have {n_rows} channels, but the model was fitted on "
+            f"{len(self)}. Pass the same channels; with Epochs at both steps they "
+            "are matched by name."
+        )
+
+    def warn_if_other_rate(self, sfreq: float | None) -> None:
+        """Warn, at any log level, about data sampled at another rate."""
+        if sfreq and self.sfreq and not same_rate(sfreq, self.sfreq):
+            warnings.warn(
+                f"The data are sampled at {sfreq:g} Hz, but the model was fitted at "
+                f"{self.sfreq:g} Hz. Resample them if that is not intended.",
+                RuntimeWarning,
+                stacklevel=2,
+            )
+
+    def rank_limits(self, rank: Any) -> RankLimits:
+        """Turn MNE's ``rank`` argument into (channels, largest rank) pairs."""
+        if rank is None or isinstance(rank, str):
+            check_option("rank", rank, (None, "full", "info"))
+            if rank != "info":
+                return ()
+            info = self.picked_info()
+            unit = mne.Covariance(np.eye(len(self)), self.names, [], info["projs"], 1)
+            rank = mne.compute_rank(unit, "info", info=info, verbose=False)
+        if isinstance(rank, Mapping) and self.info is None:
+            rank = sum(rank.values())
+        if not isinstance(rank, Mapping):
+            return ((tuple(range(len(self))), check_integer("rank", rank)),)
+        limits = []
+        for kind, limit in rank.items():
+            members = np.isin(self.types, ("mag", "grad") if kind == "meg" else kind)
+            if not members.any():
+                check_option(
+                    "rank's channel type", kind, np.unique(self.types).tolist()
+                )
+            rows = tuple(np.flatnonzero(members).tolist())
+            limits.append((rows, check_integer(f"rank[{kind!r}]", limit)))
+        return tuple(limits)
+
+
+def same_rate(first: float, second: float) -> bool:
+    """Compare sampling rates to the single precision that FIF files keep."""
+    return abs(first - second) <= 1e-6 * first
+
+
+def pick_channels(infos: Sequence[mne.Info], picks: Any) -> Channels:
+    """Pick from the first recording. A channel that is bad in any counts as bad."""
+    info = infos[0].copy()
+    bad = {name for other in infos[1:] for name in other["bads"]} - set(info["bads"])
+    if bad:
+        info["bads"] += [name for name in info.ch_names if name in bad]
+    if picks is None:
+        indices = _good_data_channels(info)
+        if not len(indices):
+            raise ValueError(
+                "There is no good data channel (EEG, MEG, ...). Set the channel "
+                "types, or choose channels with picks=."
+            )
+    else:
+        # An Evoked of row numbers lets MNE resolve every form of ``picks``.
+        rows = np.arange(info["nchan"], dtype=float)[:, None]
+        marks = mne.EvokedArray(rows, info, verbose=False)
+        indices = marks.pick(picks, exclude="bads", verbose=False).data[:, 0]
+    return Channels(info, indices.astype(int), info["nchan"])
+
+
+def pick_rows(n_rows: int, info: mne.Info | None, picks: Any) -> Channels:
+    """Pick the channels of an array, described by ``info`` if there is one."""
+    if info is not None:
+        if not isinstance(info, mne.Info):
+            raise TypeError(f"info must be an mne.Info, got {type(info).__name__}.")
+        if info["nchan"] != n_rows:
+            raise ValueError(
+                f"info has {info['nchan']} channels, but the array has {n_rows}. "
+                "Pass the info of the Epochs that the array came from."
+            )
+        return pick_channels([info], picks)
+    try:
+        indices = np.atleast_1d(
+            np.arange(n_rows)[slice(None) if picks is None else picks]
+        )
+    except IndexError:
+        indices = np.empty(0, int)
+    if not len(indices):
+        raise ValueError(
+            f"picks={picks!r} selects nothing in an array of {n_rows} channels. "
+            "Pass row numbers, or add info= to pick by name or type."
+        )
+    return Channels(None, indices, n_rows)
+
+
+def _good_data_channels(info: mne.Info) -> np.ndarray:
+    return mne.pick_types(
+        info,
+        meg=True,
+        eeg=True,
+        csd=True,
+        seeg=True,
+        ecog=True,
+        dbs=True,
+        fnirs=True,
+        ref_meg=False,
+    )
+
+
+def _listing(names: list[str]) -> str:
+    return f"channel{'s' * (len(names) > 1)} {', '.join(names)}"

@@ -1,0 +1,61 @@
+"""Read the samples of chosen trials, wherever they are kept."""
+
+import threading
+from dataclasses import dataclass
+
+import mne
+import numpy as np
+
+# MNE's file readers and its log level are not safe across threads.
+_DISK = threading.Lock()
+
+
+@dataclass
+class _Piece:
+    """An array, or Epochs that are not loaded, and the rows to take from it."""
+
+    data: np.ndarray | mne.BaseEpochs
+    picks: np.ndarray
+
+    def read(self, trials: np.ndarray) -> np.ndarray:
+        if isinstance(self.data, np.ndarray):
+            block = self.data[_as_slice(trials)]
+        else:
+            with _DISK:
+                block = self.data.get_data(item=_as_slice(trials), verbose=False)
+        return block[:, _as_slice(self.picks)]
+
+
+class Signals:
+    """Trials from one or more recordings, numbered through."""
+
+    def __init__(
+        self, data: list[np.ndarray | mne.BaseEpochs], picks: list[np.ndarray]
+    ) -> None:
+        self._pieces = [_Piece(*pair) for pair in zip(data, picks, strict=True)]
+        self.lengths = [len(piece) for piece in data]
+        self._owner = np.repeat(np.arange(len(data)), self.lengths)
+        self._starts = np.cumsum([0, *self.lengths])
+
+    def read(self, trials: np.ndarray) -> np.ndarray:
+        """Return float64 samples. They may be a view: never write to them."""
+        if len(self._pieces) == 1:
+            block = self._pieces[0].read(trials)
+        else:
+            runs = np.split(trials, np.flatnonzero(np.diff(self._owner[trials])) + 1)
+            owners = [self._owner[run[0]] for run in runs]
+            block = np.concatenate(
+                [
+                    self._pieces[owner].read(run - self._starts[owner])
+                    for owner, run in zip(owners, runs, strict=True)
+                ]
+            )
+        return np.ascontiguousarray(block, dtype=np.float64)
+
+
+def _as_slice(indices: np.ndarray) -> slice | np.ndarray:
+    """Turn consecutive indices into a slice, which NumPy serves without a copy."""
+    first, last = int(indices[0]), int(indices[-1])
+    if last - first + 1 == len(indices) and (indices[1:] > indices[:-1]).all():
+        return slice(first, last + 1)
+    return indices

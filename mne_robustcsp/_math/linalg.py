@@ -1,0 +1,97 @@
+"""Small tools for symmetric matrices and stacks of them."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.linalg import lapack
+
+from .._threads import batches, for_each
+
+RIDGE = 1e-10  # relative to the variances; keeps a singular matrix invertible
+
+
+def diagonals(stack: np.ndarray) -> np.ndarray:
+    """Return a view of the diagonal of each matrix."""
+    return np.einsum("...ii->...i", stack)
+
+
+def weighted_mean(stack: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Average over the first axis, without a temporary copy of the stack."""
+    flat = (weights / weights.sum()) @ stack.reshape(len(stack), -1)
+    return flat.reshape(stack.shape[1:])
+
+
+def traces(precision: np.ndarray, stack: np.ndarray) -> np.ndarray:
+    """Return tr(P C) for each symmetric C, as one matrix-vector product."""
+    return stack.reshape(len(stack), -1) @ precision.ravel()
+
+
+def with_ridge(matrix: np.ndarray, variances: np.ndarray) -> np.ndarray:
+    """Return a positive definite copy, given the typical size of the diagonal."""
+    result = matrix.copy()
+    diagonal = diagonals(result)
+    diagonal += RIDGE * (diagonal + RIDGE * variances)
+    return result
+
+
+def invert(matrix: np.ndarray) -> tuple[np.ndarray, float]:
+    """Return the inverse and the log-determinant of a positive definite matrix."""
+    factor, failed = lapack.dpotrf(matrix.T, lower=True)
+    if failed:  # rounding pushed a nearly singular matrix over the edge
+        values, vectors = np.linalg.eigh(matrix)
+        values = np.maximum(values, RIDGE * values[-1])
+        return (vectors / values) @ vectors.T, float(np.log(values).sum())
+    logdet = 2 * float(np.log(factor.diagonal()).sum())
+    root, _ = lapack.dtrtri(factor, lower=True, overwrite_c=True)
+    return root.T @ root, logdet
+
+
+def ridges(stack: np.ndarray, variances: np.ndarray, ridge: float) -> np.ndarray:
+    """Return what to add to each diagonal: ``ridge`` of the matrix's own level."""
+    levels = (diagonals(stack) / variances).mean(axis=1, keepdims=True)
+    return ridge * (levels + RIDGE) * variances
+
+
+def log_determinants(
+    stack: np.ndarray, variances: np.ndarray, ridge: float = RIDGE
+) -> np.ndarray:
+    """Return finite log-determinants of positive semi-definite matrices."""
+    additions = ridges(stack, variances, ridge)
+    pivots = np.empty(stack.shape[:2])
+
+    def fill(part: slice) -> None:
+        block = stack[part].copy()
+        diagonals(block)[:] += additions[part]
+        for matrix in block:  # in place, which NumPy's batched routine cannot do
+            lapack.dpotrf(matrix.T, lower=True, clean=False, overwrite_a=True)
+        pivots[part] = diagonals(block)
+
+    for_each(fill, batches(len(stack), stack[0].nbytes))
+    return np.log(np.maximum(pivots**2, additions)).sum(axis=1)
+
+
+def apply_to_eigenvalues(
+    stack: np.ndarray, function: Callable[[np.ndarray], np.ndarray]
+) -> np.ndarray:
+    """Return a matrix function, such as the logarithm, of symmetric matrices."""
+    values, vectors = np.linalg.eigh(stack)
+    return (vectors * function(values)[..., None, :]) @ vectors.mT
+
+
+def whitener(matrix: np.ndarray) -> np.ndarray:
+    """Return W with W M Wᵀ = I, accurate even if the variances differ widely."""
+    scales = np.sqrt(matrix.diagonal())
+    correlation = matrix / np.outer(scales, scales)
+    root = apply_to_eigenvalues(correlation, lambda v: np.maximum(v, RIDGE) ** -0.5)
+    return root / scales
+
+
+def filtered_power(filters: np.ndarray, stack: np.ndarray) -> np.ndarray:
+    """Return w C wᵀ for every matrix C (first axis) and filter w (second axis)."""
+    return np.einsum("jck,kc->jk", stack @ filters.T, filters)
+
+
+def condition_number(matrix: np.ndarray) -> float:
+    """Return the ratio of the largest eigenvalue to the smallest."""
+    values = np.linalg.eigvalsh(matrix)
+    return float(values[-1] / max(values[0], np.finfo(float).eps * values[-1]))

@@ -1,0 +1,97 @@
+"""What the minimum divergence estimators share."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .robust import median_and_spread
+
+_STEEPNESS = 0.3  # log weight lost per robust standard deviation of log-likelihood
+_LARGEST_LEAD = 3.0  # in robust standard deviations; keeps one item from taking over
+_ADAPTIVE_STEPS = 30  # then beta is held, since a median can keep the iteration cycling
+_LARGEST_EXPONENT = 700.0
+
+
+@dataclass(frozen=True)
+class Settings:
+    """How to iterate. ``beta=None`` chooses beta from the data."""
+
+    beta: float | None
+    divergence: str = "gamma"
+    tol: float = 1e-8
+    max_iter: int = 500
+
+
+@dataclass
+class Solution:
+    """Where an iteration ended. The largest weight is 1."""
+
+    covariance: np.ndarray
+    weights: np.ndarray
+    beta: float
+    #: The divergence, up to a constant, at the start of each step.
+    objectives: list[float]
+    converged: bool
+    #: The weights behind the mean, if one was estimated.
+    location_weights: np.ndarray | None = None
+
+
+def choose_beta(
+    settings: Settings,
+    step: int,
+    previous: float,
+    log_likelihoods: np.ndarray,
+    model_spread: float,
+) -> float:
+    """Return the beta of a step: fixed, or matched to the log-likelihoods' spread.
+
+    ``model_spread`` is their standard deviation under the model, the least to expect.
+    """
+    if settings.beta is not None:
+        return settings.beta
+    if step >= _ADAPTIVE_STEPS:
+        return previous
+    centre, spread = median_and_spread(log_likelihoods)
+    lead = (log_likelihoods.max() - centre) / _LARGEST_LEAD
+    return _STEEPNESS / max(spread, lead, model_spread)
+
+
+def tilt(log_likelihoods: np.ndarray, beta: float) -> tuple[np.ndarray, float]:
+    """Return exp(βl) scaled to a largest value of 1, and the log of its true mean."""
+    best = log_likelihoods.max()
+    weights = np.exp(beta * (log_likelihoods - best))
+    return weights, float(beta * best + np.log(weights.mean()))
+
+
+def objective(
+    divergence: str,
+    beta: float,
+    log_densities: np.ndarray,
+    log_power_integral: float,
+) -> float:
+    """Return the divergence of a model q from the data, up to a constant.
+
+    ``log_power_integral`` is the log of the integral of q^(1+β).
+    """
+    if beta == 0:
+        return float(-log_densities.mean())
+    logs = np.array([tilt(log_densities, beta)[1], log_power_integral])
+    if divergence == "beta":
+        logs = np.expm1(np.minimum(logs, _LARGEST_EXPONENT))
+    return float(-logs[0] / beta + logs[1] / (1 + beta))
+
+
+def beta_normaliser(log_deficit: float, beta: float) -> float:
+    """Return the beta form's factor 1 - exp(log_deficit), which must be positive."""
+    if log_deficit >= 0:
+        raise ValueError(
+            f"divergence='beta' has no solution at beta={beta:.3g}: the data lie too "
+            "far from the model. Use a smaller beta, or divergence='gamma', which "
+            "cannot fail this way."
+        )
+    return float(-np.expm1(log_deficit))
+
+
+def has_converged(new: np.ndarray, old: np.ndarray, tol: float) -> bool:
+    """Tell whether the relative Frobenius change is below ``tol``."""
+    return bool(np.linalg.norm(new - old) < tol * np.linalg.norm(old))

@@ -1,0 +1,108 @@
+"""W-MDE: the minimum divergence mean of covariances under a Wishart model."""
+
+import numpy as np
+from scipy.fft import rfft
+from scipy.special import gammaln
+
+from . import mde
+from .linalg import invert, log_determinants, traces, weighted_mean, with_ridge
+from .robust import median
+
+
+def wishart_mde(
+    covariances: np.ndarray,
+    logdets: np.ndarray,
+    start: np.ndarray,
+    variances: np.ndarray,
+    nu: float,
+    settings: mde.Settings,
+    *,
+    means: np.ndarray | None = None,
+    common_mean: bool = False,
+    ridge: float = 0.0,
+) -> mde.Solution:
+    """Weigh covariances (m, D, D) by their likelihood until their mean settles.
+
+    ``variances`` (D,) sets the data's scale. With ``means`` (m, D), the covariances
+    are about those, and a robust mean is estimated too. With ``common_mean`` they
+    are moved to that mean at each step, and their determinants taken with ``ridge``.
+    """
+    size = len(start)
+    log_scale = np.log(variances).sum()
+    model_spread = np.sqrt(size * (size + 1)) / 2  # half a chi-square's
+    sigma, beta, objectives = with_ridge(start, variances), 0.0, []
+    scatter, scatter_logdets, location_weights = covariances, logdets, None
+    if means is not None:
+        location = median(means)
+    if common_mean:
+        penalties = logdets - log_determinants(covariances, variances, ridge)
+
+    for step in range(settings.max_iter):
+        precision, logdet = invert(sigma)
+        if means is not None:
+            offsets = means - location
+        if common_mean:
+            scatter = covariances + offsets[:, :, None] * offsets[:, None, :]
+            scatter_logdets = log_determinants(scatter, variances, ridge) + penalties
+        log_likelihoods = (nu - size - 1) / 2 * (
+            scatter_logdets - logdet + size * np.log(nu)
+        ) - nu / 2 * traces(precision, scatter)
+        beta = mde.choose_beta(settings, step, beta, log_likelihoods, model_spread)
+        weights, log_mean_weight = mde.tilt(log_likelihoods, beta)
+        log_norm, log_integral = _log_constants(beta, nu, size)
+        jacobian = (size + 1) / 2 * (logdet - log_scale)
+        objectives.append(
+            mde.objective(
+                settings.divergence,
+                beta,
+                log_likelihoods + log_norm - jacobian,
+                (1 + beta) * log_norm + log_integral - beta * jacobian,
+            )
+        )
+        deficit = beta * (size + 1) / ((1 + beta) * nu)
+        factor = 1 - deficit
+        if settings.divergence == "beta" and beta > 0:
+            log_deficit = np.log(deficit) + log_norm + log_integral - log_mean_weight
+            factor = mde.beta_normaliser(log_deficit, beta)
+        previous = sigma
+        sigma = with_ridge(weighted_mean(scatter, weights) / factor, variances)
+        converged = mde.has_converged(sigma, previous, settings.tol)
+        if means is not None:
+            distances = nu * np.einsum("jd,jd->j", offsets @ precision, offsets)
+            location_weights, _ = mde.tilt(-distances / 2, beta)
+            shift = weighted_mean(offsets, location_weights)
+            location = location + shift
+            converged &= bool(shift @ precision @ shift < settings.tol**2)
+        if converged:
+            break
+    return mde.Solution(sigma, weights, beta, objectives, converged, location_weights)
+
+
+def _log_constants(beta: float, nu: float, size: int) -> tuple[float, float]:
+    """Return the logs of the Wishart's constant and of the integral of exp((1+β)l)."""
+    tilted_nu = (1 + beta) * nu - beta * (size + 1)
+    # multigammaln for both at once; its checks would cost a tenth of a small fit.
+    log_gammas = gammaln(np.subtract.outer((nu, tilted_nu), np.arange(size)) / 2)
+    plain, tilted = log_gammas.sum(axis=1) + size * (size - 1) / 4 * np.log(np.pi)
+    return (
+        -nu * size / 2 * np.log(2) - plain,
+        tilted + size * tilted_nu / 2 * np.log(2 / (1 + beta)),
+    )
+
+
+def effective_samples(signals: np.ndarray) -> float:
+    """Return N / sum(ρ²), from two or more trials (trials, channels, samples).
+
+    By Parseval's theorem the sum is that of the squared spectrum. Squaring a noisy
+    spectrum would inflate it, so spectra of different trials are multiplied instead.
+    """
+    n_times = signals.shape[-1]
+    spectra = np.square(np.abs(rfft(signals)[..., 1:]))
+    totals = spectra.sum(axis=-1, keepdims=True)
+    spectra = np.divide(spectra, totals, out=np.zeros_like(spectra), where=totals > 0)
+    spectra = spectra.mean(axis=1)
+    products = spectra @ spectra.T
+    overlap = products.mean()
+    if len(signals) > 1:
+        overlap = products[np.triu_indices(len(signals), 1)].mean()
+    return float(2 / max(overlap, 2 / n_times))

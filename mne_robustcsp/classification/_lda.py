@@ -1,0 +1,361 @@
+"""Linear discriminant analysis that follows drifting features."""
+
+from typing import Any, Self
+
+import numpy as np
+from scipy.special import softmax
+from sklearn.base import ClassifierMixin
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_data
+
+from .._base import Estimator
+from .._checks import check_integer, check_number, check_number_or_auto, check_option
+from .._math.lda import Schedule, adapt, fit_discriminant, pooled_covariance
+
+SCHEMES = (None, "pmean", "pmean-pcov", "mean-pcov", "window")
+SUPERVISED = ("mean-pcov", "window")
+
+
+class AdaptiveLDA(ClassifierMixin, Estimator):
+    """Linear discriminant analysis that can adapt after each trial.
+
+    :meth:`fit` is ordinary LDA. :meth:`partial_fit` and :meth:`predict_online` then
+    move that model; :meth:`predict` never does. The priors stay those of the fit.
+
+    ================ ====== =====================================================
+    scheme           labels follows
+    ================ ====== =====================================================
+    ``"pmean"``      no     the mean of all trials
+    ``"pmean-pcov"`` no     that mean and the covariance of all trials
+    ``"mean-pcov"``  yes    the class means and the covariance of all trials
+    ``"window"``     yes    the means and covariance of the last ``window`` trials
+    None             no     nothing
+    ================ ====== =====================================================
+
+    Parameters
+    ----------
+    scheme : str | None
+        What adapts.
+    mean_rate : float
+        Share of a new trial in a running mean, 0 to 1.
+    cov_rate : float
+        Share of a new trial in the running covariance, 0 to 1.
+    window : int
+        Trials that the ``"window"`` scheme remembers, counted by their weights.
+    shrinkage : float | "auto" | None
+        As in :class:`sklearn.discriminant_analysis.LinearDiscriminantAnalysis`: none,
+        an intensity from 0 to 1, or Ledoit and Wolf's on standardised features.
+
+    Attributes
+    ----------
+    classes_ : ndarray, shape (n_classes,)
+        The sorted labels.
+    priors_ : ndarray, shape (n_classes,)
+        Each class's share of the training weight.
+    shrinkage_ : float
+        The intensity used.
+    n_updates_ : int
+        Trials adapted to since the fit.
+    n_features_in_ : int
+        Number of features.
+
+    References
+    ----------
+    Blankertz (2019). Brain-computer interfacing, lecture 12. TU Berlin.
+    """
+
+    def __init__(
+        self,
+        scheme: str | None = "pmean",
+        *,
+        mean_rate: float = 0.05,
+        cov_rate: float = 0.03,
+        window: int = 50,
+        shrinkage: float | str | None = None,
+    ) -> None:
+        self.scheme = scheme
+        self.mean_rate = mean_rate
+        self.cov_rate = cov_rate
+        self.window = window
+        self.shrinkage = shrinkage
+
+    @property
+    def coef_(self) -> np.ndarray:
+        """Current weights, shape (n_classes, n_features); one row for two classes."""
+        check_is_fitted(self)
+        weights = self._model.directions / self._model.scale
+        return np.diff(weights, axis=0) if len(weights) == 2 else weights
+
+    @property
+    def intercept_(self) -> np.ndarray:
+        """Current biases, shape (n_classes,); one value for two classes."""
+        check_is_fitted(self)
+        return decisions(self._scores(np.zeros((1, self.n_features_in_)))).ravel()
+
+    @property
+    def means_(self) -> np.ndarray:
+        """Current class means, shape (n_classes, n_features)."""
+        check_is_fitted(self)
+        return self._model.origin + self._model.means * self._model.scale
+
+    @property
+    def pooled_mean_(self) -> np.ndarray:
+        """Running mean of all trials, shape (n_features,)."""
+        check_is_fitted(self)
+        return self._model.origin + self._model.pooled_mean * self._model.scale
+
+    @property
+    def pooled_covariance_(self) -> np.ndarray:
+        """Running covariance of all trials, shape (n_features, n_features)."""
+        check_is_fitted(self)
+        scale = self._model.scale
+        return pooled_covariance(self._model.extended) * np.outer(scale, scale)
+
+    @property
+    def pooled_precision_(self) -> np.ndarray:
+        """Running inverse of ``pooled_covariance_``, kept by rank-one updates."""
+        check_is_fitted(self)
+        scale = self._model.scale
+        return self._model.extended_inverse[1:, 1:] / np.outer(scale, scale)
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        """Fit ordinary LDA, and forget any earlier adaptation.
+
+        Parameters
+        ----------
+        X : array-like, shape (n_trials, n_features)
+            The features, in time order.
+        y : array-like, shape (n_trials,)
+            The labels.
+        sample_weight : array-like, shape (n_trials,) | None
+            A weight of 2 counts as two trials.
+
+        Returns
+        -------
+        self : instance
+            The fitted estimator.
+        """
+        with self._fitting(False):
+            X, y = validate_data(self, X, y, dtype=np.float64)
+            check_classification_targets(y)
+            self._fit_features(X, y, _check_weights(sample_weight, len(X)))
+        return self
+
+    def partial_fit(
+        self, X: Any, y: Any = None, classes: Any = None, sample_weight: Any = None
+    ) -> Self:
+        """Adapt to trials, one after the other. A first call fits instead.
+
+        If any trial is refused, the model stays as it was.
+
+        Parameters
+        ----------
+        X : array-like, shape (n_trials, n_features)
+            The features, in time order.
+        y : array-like, shape (n_trials,) | None
+            The labels, which a first call and the supervised schemes need.
+        classes : array-like, shape (n_classes,) | None
+            All labels. If given, the first call must have trials of each.
+        sample_weight : array-like, shape (n_trials,) | None
+            How far each trial moves the model: 1 fully, 0 not at all.
+
+        Returns
+        -------
+        self : instance
+            The adapted estimator.
+        """
+        if not self.__sklearn_is_fitted__():
+            check_declared_classes(classes, y)
+            return self.fit(X, y, sample_weight)
+        check_declared_classes(classes, self.classes_)
+        self.predict_online(X, y, sample_weight)
+        return self
+
+    def predict_online(
+        self, X: Any, y: Any = None, sample_weight: Any = None
+    ) -> np.ndarray:
+        """Predict each trial, and only then adapt to it.
+
+        If any trial is refused, the model stays as it was.
+
+        Parameters
+        ----------
+        X : array-like, shape (n_trials, n_features)
+            The features, in time order.
+        y : array-like, shape (n_trials,) | None
+            The labels, which the supervised schemes need.
+        sample_weight : array-like, shape (n_trials,) | None
+            How far each trial moves the model: 1 fully, 0 not at all.
+
+        Returns
+        -------
+        labels : ndarray, shape (n_trials,)
+            The predictions.
+        """
+        X = self._check_features(X)
+        labels = None if y is None else column_or_1d(np.atleast_1d(y))
+        return self._run_online(X, labels, _check_weights(sample_weight, len(X)))
+
+    def decision_function(self, X: Any) -> np.ndarray:
+        """Return the discriminant scores.
+
+        Parameters
+        ----------
+        X : array-like, shape (n_trials, n_features)
+            The features.
+
+        Returns
+        -------
+        scores : ndarray, shape (n_trials,) or (n_trials, n_classes)
+            For two classes, the log odds of the second. For more, the log
+            probabilities up to a constant.
+        """
+        return decisions(self._scores(self._check_features(X)))
+
+    def predict_proba(self, X: Any) -> np.ndarray:
+        """Return the probability of each class.
+
+        Parameters
+        ----------
+        X : array-like, shape (n_trials, n_features)
+            The features.
+
+        Returns
+        -------
+        probabilities : ndarray, shape (n_trials, n_classes)
+            In the order of ``classes_``.
+        """
+        return softmax(self._scores(self._check_features(X)), axis=1)
+
+    def predict(self, X: Any) -> np.ndarray:
+        """Return the most probable labels, without adapting.
+
+        Parameters
+        ----------
+        X : array-like, shape (n_trials, n_features)
+            The features.
+
+        Returns
+        -------
+        labels : ndarray, shape (n_trials,)
+            The predictions.
+        """
+        scores = self._scores(self._check_features(X))
+        return self.classes_[scores.argmax(axis=1)]
+
+    def _fit_features(self, X: np.ndarray, y: np.ndarray, weights: np.ndarray) -> None:
+        window = self._schedule().window
+        shrinkage: float | None = 0.0
+        if self.shrinkage is not None:
+            shrinkage = check_number_or_auto("shrinkage", self.shrinkage, maximum=1.0)
+        counted = weights > 0
+        if not counted.any():
+            raise ValueError("Every sample weight is zero. Give some trials a weight.")
+        self.classes_, codes = np.unique(y[counted], return_inverse=True)
+        if len(self.classes_) < 2:
+            raise ValueError(
+                f"Found 1 class in {counted.sum()} weighted trials. Pass at least 2."
+            )
+        self._model = fit_discriminant(
+            X[counted], codes, weights[counted], shrinkage, window
+        )
+        self.priors_, self.shrinkage_ = self._model.priors, self._model.shrinkage
+        self.n_features_in_, self.n_updates_ = X.shape[1], 0
+
+    def _schedule(self) -> Schedule:
+        check_option("scheme", self.scheme, SCHEMES)
+        return Schedule(
+            self.scheme,
+            check_number("mean_rate", self.mean_rate, maximum=1.0),
+            check_number("cov_rate", self.cov_rate, maximum=1.0),
+            check_integer("window", self.window, minimum=2),
+        )
+
+    def _check_features(self, X: Any) -> np.ndarray:
+        check_is_fitted(self)
+        return validate_data(self, X, dtype=np.float64, reset=False)
+
+    def _scores(self, X: np.ndarray) -> np.ndarray:
+        return self._model.evidence(X) + np.log(self.priors_)
+
+    def _run_online(
+        self, X: np.ndarray, labels: np.ndarray | None, weights: np.ndarray
+    ) -> np.ndarray:
+        """Work on a copy of the model, and keep it only if every trial went well."""
+        schedule, codes = self._schedule(), self._codes(labels, len(X))
+        model, log_priors = self._model, np.log(self.priors_)
+        predicted = np.empty(len(X), int)
+        try:
+            with np.errstate(over="raise", invalid="raise"):
+                for trial, feature in enumerate(X):
+                    predicted[trial] = (model.evidence(feature) + log_priors).argmax()
+                    model = adapt(
+                        model, feature, codes[trial], weights[trial], schedule
+                    )
+        except (FloatingPointError, np.linalg.LinAlgError):
+            raise ValueError(
+                f"Trial {trial} has features too large to adapt to (up to "
+                f"{np.abs(X[trial]).max():.3g}). Leave it out."
+            ) from None
+        self._model = model
+        self.n_updates_ += len(X) * (self.scheme is not None)
+        return self.classes_[predicted]
+
+    def _codes(self, labels: np.ndarray | None, count: int) -> list[int]:
+        if labels is None:
+            if self.scheme in SUPERVISED:
+                raise ValueError(
+                    f"The scheme {self.scheme!r} is supervised and needs labels. Pass "
+                    "y, or use 'pmean' or 'pmean-pcov', which need none."
+                )
+            return [0] * count
+        if len(labels) != count:
+            raise ValueError(
+                f"y has {len(labels)} labels, but there are {count} trials."
+            )
+        known = self.classes_.tolist()
+        for trial, label in enumerate(labels.tolist()):
+            if label not in known:
+                raise ValueError(
+                    f"Trial {trial} has the unknown label {label!r}. The model was "
+                    f"fitted on {known}."
+                )
+        return [known.index(label) for label in labels.tolist()]
+
+    def _findings(self) -> dict[str, str]:
+        return {
+            "classes": str(len(self.classes_)),
+            "features": str(self.n_features_in_),
+            "shrinkage": f"{self.shrinkage_:.2g}",
+            "updates": str(self.n_updates_),
+        }
+
+
+def decisions(scores: np.ndarray) -> np.ndarray:
+    """Shape class scores as scikit-learn does: a single column for two classes."""
+    return scores[:, 1] - scores[:, 0] if scores.shape[1] == 2 else scores
+
+
+def check_declared_classes(classes: Any, present: Any) -> None:
+    """Refuse a ``classes`` argument that differs from the labels of the first call."""
+    if classes is None or present is None:
+        return
+    declared, found = np.unique(classes).tolist(), np.unique(present).tolist()
+    if declared != found:
+        raise ValueError(
+            f"classes={declared}, but the first call has trials of {found}. LDA needs "
+            "trials of every class to start from."
+        )
+
+
+def _check_weights(sample_weight: Any, count: int) -> np.ndarray:
+    if sample_weight is None:
+        return np.ones(count)
+    weights = np.asarray(sample_weight, float)
+    if weights.shape != (count,):
+        raise ValueError(
+            f"sample_weight must have the shape ({count},), got {weights.shape}."
+        )
+    if not (np.isfinite(weights) & (weights >= 0)).all():
+        raise ValueError("sample_weight must be finite and not negative.")
+    return weights

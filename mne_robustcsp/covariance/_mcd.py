@@ -1,0 +1,89 @@
+"""The minimum covariance determinant estimator, from scikit-learn."""
+
+import warnings
+from typing import Any
+
+import mne
+import numpy as np
+from sklearn.covariance import MinCovDet
+
+from .._base import Verbose
+from .._checks import Seed, check_number, check_rng
+from .._docs import fill_doc
+from .._math.linalg import weighted_mean, whitener, with_ridge
+from ._annotations import SampleWeightsMixin
+from ._base import CovarianceEstimator, refuse_groups
+from ._stack import Stack
+
+
+@fill_doc
+class MCD(SampleWeightsMixin, CovarianceEstimator):
+    """The covariance of the most compact share of the pooled samples.
+
+    This is :class:`sklearn.covariance.MinCovDet`, run on whitened samples because its
+    thresholds fail on data in volts. A trial's weight is the share of its samples in
+    the support. It takes seconds where :class:`GaussianMDE` takes milliseconds.
+
+    Parameters
+    ----------
+    support_fraction : float | None
+        Share of the samples in the first estimate, 0.5 to 1. None is just over half.
+    random_state : int | numpy.random.Generator | None
+        Seed of the search. It is fixed by default, so that fits repeat.
+    %(picks)s
+    %(info)s
+    %(verbose)s
+
+    Attributes
+    ----------
+    %(covariance_attributes)s
+    %(time_weights)s
+
+    References
+    ----------
+    Rousseeuw and Van Driessen (1999). A fast algorithm for the minimum covariance
+    determinant estimator.
+    """
+
+    def __init__(
+        self,
+        support_fraction: float | None = 0.75,
+        *,
+        random_state: Seed = 0,
+        picks: Any = None,
+        info: mne.Info | None = None,
+        verbose: Verbose = None,
+    ) -> None:
+        self.support_fraction = support_fraction
+        self.random_state = random_state
+        self.picks = picks
+        self.info = info
+        self.verbose = verbose
+
+    def _estimate(self, stack: Stack, groups: np.ndarray | None) -> np.ndarray:
+        refuse_groups(self, groups)
+        if self.support_fraction is not None:
+            check_number("support_fraction", self.support_fraction, 0.5, 1.0)
+        n_samples = len(stack) * stack.trials.n_times
+        if n_samples <= 2 * stack.rank:
+            raise ValueError(
+                f"MCD needs more than twice as many samples ({n_samples}) as "
+                f"dimensions ({stack.rank}). Pass more trials, or use WishartMDE."
+            )
+        typical = weighted_mean(stack.matrices, stack.typical_trials())
+        whiten = whitener(with_ridge(typical, stack.space.variances))
+        seed = self.random_state
+        if isinstance(seed, np.random.Generator):
+            seed = int(check_rng(seed).integers(2**31))
+        fit = MinCovDet(support_fraction=self.support_fraction, random_state=seed)
+        with warnings.catch_warnings():
+            # A random start inside a flat stretch is singular; the search drops it.
+            warnings.filterwarnings("ignore", "Determinant has increased")
+            fit.fit(stack.signals().reshape(-1, stack.rank) @ whiten.T)
+        colour = np.linalg.inv(whiten)
+        self.time_weights_ = fit.support_.reshape(len(stack), -1).astype(float)
+        shares = self.time_weights_.mean(axis=1)
+        self.weights_, self.n_iter_ = shares / shares.max(), 1
+        self.location_ = stack.space.subspace.inverse @ colour @ fit.location_
+        covariance = colour @ fit.covariance_ @ colour.T
+        return (covariance + covariance.T) / 2

@@ -1,0 +1,134 @@
+"""The options, starts and results that the three MDEs share."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from sklearn.exceptions import ConvergenceWarning
+
+from .._checks import (
+    Seed,
+    check_integer,
+    check_number_or_auto,
+    check_option,
+    check_rng,
+)
+from .._math.linalg import invert
+from .._math.mde import Settings, Solution
+from .._math.robust import effective_count
+from ._base import CovarianceEstimator
+from ._stack import Stack
+
+_TOL_FIXED_BETA = 1e-8
+_TOL_AUTO_BETA = 1e-4  # a beta taken from the data is itself far less precise
+
+
+class MinimumDivergence(CovarianceEstimator):
+    """Base of the estimators that iterate weights of the form likelihood ** beta."""
+
+    beta: float | str
+    divergence: str
+    center: str
+    init: Any
+    n_init: int
+    select: str
+    tol: float | str
+    max_iter: int
+    random_state: Seed
+
+    def _centers(self) -> bool:
+        check_option("center", self.center, ("none", "common", "trial"))
+        return self.center != "none"
+
+    def _settings(self, name: str = "beta") -> Settings:
+        check_option("divergence", self.divergence, ("gamma", "beta"))
+        beta = check_number_or_auto(name, getattr(self, name))
+        tol = check_number_or_auto("tol", self.tol)
+        if tol is None:
+            tol = _TOL_AUTO_BETA if beta is None else _TOL_FIXED_BETA
+        max_iter = check_integer("max_iter", self.max_iter)
+        return Settings(beta, self.divergence, tol, max_iter)
+
+    def _solve(
+        self,
+        solver: Callable[[np.ndarray, Settings], Solution],
+        stack: Stack,
+        robust_start: Callable[[], np.ndarray],
+    ) -> Solution:
+        """Run the solver from every start, and record the best solution."""
+        check_option("select", self.select, ("objective", "determinant"))
+        n_init = check_integer("n_init", self.n_init)
+        settings = self._settings()
+        rng = check_rng(self.random_state)
+        solutions = [solver(self._first_start(stack, robust_start, rng), settings)]
+        # Objectives can only be compared at one beta.
+        settings = replace(settings, beta=solutions[0].beta)
+        for _ in range(n_init - 1):
+            try:
+                solutions.append(solver(_random_start(stack, rng), settings))
+            except ValueError:
+                continue  # the beta form has no solution from a start this far off
+        best = min(solutions, key=self._cost) if n_init > 1 else solutions[0]
+        self.beta_ = best.beta
+        self.n_iter_ = len(best.objectives)
+        self.objective_history_ = np.array(best.objectives)
+        self._warn_if_unsound(best)
+        return best
+
+    def _cost(self, solution: Solution) -> float:
+        if self.select == "determinant":
+            return invert(solution.covariance)[1]
+        return solution.objectives[-1]
+
+    def _first_start(
+        self,
+        stack: Stack,
+        robust_start: Callable[[], np.ndarray],
+        rng: np.random.Generator,
+    ) -> np.ndarray:
+        if isinstance(self.init, str):
+            check_option("init", self.init, ("robust", "sample", "random"))
+            if self.init == "random":
+                return _random_start(stack, rng)
+            if self.init == "sample":
+                return stack.matrices.mean(axis=0)
+            return robust_start()
+        matrix, size = np.asarray(self.init, float), len(stack.trials.channels)
+        if matrix.shape == (size, size) and np.isfinite(matrix).all():
+            start = stack.space.subspace.reduce(matrix[None])[0]
+            scaled = start / np.sqrt(np.outer(*[stack.space.variances] * 2))
+            symmetric = np.abs(scaled - scaled.T).max() <= 1e-6 * np.abs(scaled).max()
+            if symmetric and np.linalg.eigvalsh(scaled)[0] > 0:
+                return start
+        raise ValueError(
+            "init must be 'robust', 'sample', 'random' or a symmetric positive "
+            f"definite matrix of shape ({size}, {size}); got shape {matrix.shape}."
+        )
+
+    def _warn_if_unsound(self, solution: Solution) -> None:
+        name = type(self).__name__
+        if not solution.converged:
+            warnings.warn(
+                f"{name} did not converge in {self.max_iter} steps. Raise max_iter or "
+                "tol, or lower beta.",
+                ConvergenceWarning,
+                stacklevel=2,
+            )
+        count, effective = len(solution.weights), effective_count(solution.weights)
+        if count > 2 and effective < max(1.5, 0.05 * count):
+            warnings.warn(
+                f"The weights of {name} collapsed: at beta={solution.beta:.3g} the "
+                f"effective number is {effective:.1f} of {count}. Use a smaller beta, "
+                "or beta='auto'.",
+                RuntimeWarning,
+                stacklevel=2,
+            )
+
+
+def _random_start(stack: Stack, rng: np.random.Generator) -> np.ndarray:
+    """Draw a covariance of random shape, at the typical scale of the data."""
+    draws = rng.standard_normal((4 * (stack.rank + 1), stack.rank))
+    draws *= np.sqrt(stack.space.variances)
+    return draws.T @ draws / len(draws)

@@ -1,0 +1,16 @@
+"""Parameter search, validation that does not flatter, and group studies."""
+
+from ._compare import compare
+from ._fake_labels import fake_label_test
+from ._search import CSPSearchCV
+from ._split import ChronologicalSplit, LeaveOneBlockOut
+from ._statistics import paired_tests
+
+__all__ = [
+    "CSPSearchCV",
+    "ChronologicalSplit",
+    "LeaveOneBlockOut",
+    "compare",
+    "fake_label_test",
+    "paired_tests",
+]

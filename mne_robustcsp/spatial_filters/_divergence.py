@@ -1,0 +1,218 @@
+"""Filters that maximise a sum of trial-wise divergences."""
+
+import warnings
+from itertools import combinations
+from typing import Any
+
+import mne
+import numpy as np
+from sklearn.exceptions import ConvergenceWarning
+
+from .._base import Verbose
+from .._checks import Seed, check_integer, check_number, check_option, check_rng
+from .._docs import fill_doc
+from .._math.divergence import (
+    DIVERGENCES,
+    Objective,
+    Optimum,
+    divergence_terms,
+    maximize,
+)
+from .._math.linalg import whitener
+from ..covariance._by_class import ClassFits
+from ._base import BaseCSP
+
+
+def gaussian_divergence(
+    first: Any, second: Any, divergence: str = "kl", beta: float = 0.2
+) -> np.ndarray:
+    """Return the symmetric divergence between zero-mean Gaussians.
+
+    Parameters
+    ----------
+    first : array-like, shape (..., d, d)
+        Positive definite covariances.
+    second : array-like, shape (..., d, d)
+        The covariances to compare them with. The leading axes broadcast.
+    divergence : "kl" | "beta" | "gamma" | "bhattacharyya"
+        Which one. Only ``"beta"`` depends on the unit of the data.
+    beta : float
+        The order of ``"beta"`` and ``"gamma"``.
+
+    Returns
+    -------
+    values : ndarray, shape (...)
+        0 for equal covariances, and positive otherwise.
+    """
+    check_option("divergence", divergence, DIVERGENCES)
+    both = np.array(np.broadcast_arrays(first, second), float)
+    square = both.ndim >= 3 and both.shape[-1] == both.shape[-2]
+    if not (
+        square and np.isfinite(both).all() and (np.linalg.eigvalsh(both) > 0).all()
+    ):
+        raise ValueError("Pass positive definite matrices of shape (..., d, d).")
+    a, b = both.reshape(2, -1, *both.shape[-2:])
+    values, _, _ = divergence_terms(divergence, a, b, check_number("beta", beta))
+    return values.reshape(both.shape[1:-2])[()]
+
+
+@fill_doc
+class DivergenceCSP(BaseCSP):
+    """Spatial filters that maximise a robust divergence between pairs of trials.
+
+    Trial i of one class is paired with trial i of another, in time order. The filters
+    start from CSP and climb the sum of the pairs' divergences; a last CSP inside
+    their span orders them. The covariance estimator gives the whitening and the
+    start, and each pair counts by the product of its trial weights. With
+    ``covariance_estimator="sample"`` this is the published method. See :ref:`methods`.
+
+    Parameters
+    ----------
+    n_components : int
+        Number of filters, at most the rank of the data.
+    divergence : "kl" | "beta" | "gamma" | "bhattacharyya"
+        What to maximise. All but ``"kl"`` limit what one pair can contribute.
+    beta : float
+        The order, beta or gamma. 0 gives ordinary CSP with any divergence; otherwise
+        ``"kl"`` and ``"bhattacharyya"`` ignore it.
+    %(covariance_estimator)s
+    balance : "cycle" | "truncate"
+        For classes of unequal size: use every trial and repeat the smaller class, or
+        cut the larger one down, as the paper does.
+    n_init : int
+        Number of starts. The first is CSP and the others are random.
+    tol : float
+        Stop when a step improves the objective by less than this share.
+    max_iter : int
+        Most steps from one start. Reaching it gives a warning.
+    random_state : int | numpy.random.Generator | None
+        Seed of the random starts.
+    %(csp_options)s
+    %(picks)s
+    %(info)s
+    %(verbose)s
+
+    Attributes
+    ----------
+    %(csp_attributes)s
+    objective_history_ : ndarray, shape (n_iter_ + 1,)
+        The objective at the best start and after each of its steps.
+    pairs_ : ndarray of int, shape (n_pairs, 2)
+        The positions of the paired trials in the input.
+    pair_contributions_ : ndarray, shape (n_pairs,)
+        Each pair's weighted divergence. They add up to the last objective. With
+        ``beta=0`` they are those of ``"kl"``.
+    n_iter_ : int
+        Steps taken from the best start.
+
+    References
+    ----------
+    Brandl, Müller and Samek (2015). Robust common spatial patterns based on
+    Bhattacharyya distance and gamma divergence.
+    """
+
+    def __init__(
+        self,
+        n_components: int = 6,
+        *,
+        divergence: str = "gamma",
+        beta: float = 0.5,
+        covariance_estimator: Any = "wmde",
+        balance: str = "cycle",
+        n_init: int = 1,
+        tol: float = 1e-6,
+        max_iter: int = 1000,
+        random_state: Seed = None,
+        reg: float | str | None = None,
+        log: bool | None = None,
+        norm_trace: bool = False,
+        rank: Any = None,
+        transform_into: str = "average_power",
+        component_order: str = "auto",
+        picks: Any = None,
+        info: mne.Info | None = None,
+        verbose: Verbose = None,
+    ) -> None:
+        super().__init__(
+            n_components,
+            covariance_estimator,
+            reg,
+            log,
+            norm_trace,
+            rank,
+            transform_into,
+            component_order,
+            picks,
+            info,
+            verbose,
+        )
+        self.divergence = divergence
+        self.beta = beta
+        self.balance = balance
+        self.n_init = n_init
+        self.tol = tol
+        self.max_iter = max_iter
+        self.random_state = random_state
+
+    def _check_options(self) -> None:
+        super()._check_options()
+        check_option("divergence", self.divergence, DIVERGENCES)
+        check_option("balance", self.balance, ("cycle", "truncate"))
+        check_number("beta", self.beta)
+        check_number("tol", self.tol)
+        check_integer("n_init", self.n_init)
+        check_integer("max_iter", self.max_iter)
+
+    def _find_filters(self, fits: ClassFits, covariances: np.ndarray) -> np.ndarray:
+        ordinary = self._solve(covariances)
+        # Trials keep their own scale, so the whitening undoes any norm_trace.
+        total = covariances.sum(axis=0)
+        if self.norm_trace:
+            total = total * np.trace(fits.covariances.sum(axis=0)) / np.trace(total)
+        whiten = whitener(2 * total / len(covariances))
+        self.pairs_ = self._pair_trials(fits)
+        weights = fits.weights * ~fits.stack.dead_channels.any(axis=1)
+        objective = Objective(
+            fits.stack.matrices,
+            whiten,
+            self.pairs_,
+            weights[self.pairs_].prod(axis=1),
+            self.divergence if self.beta > 0 else "kl",
+            self.beta,
+        )
+        best = self._search(objective, np.linalg.solve(whiten.T, ordinary.T))
+        self.objective_history_ = np.array(best.history)
+        self.pair_contributions_ = objective.terms(best.basis)[0]
+        self.n_iter_ = len(best.history) - 1
+        if self.beta == 0:
+            return ordinary
+        span = best.basis.T @ whiten
+        return self._solve(span @ covariances @ span.T) @ span
+
+    def _search(self, objective: Objective, start: np.ndarray) -> Optimum:
+        if self.beta == 0:
+            return Optimum(start, [objective.terms(start)[0].sum()], True)
+        rng = check_rng(self.random_state)
+        starts = [start, *rng.standard_normal((self.n_init - 1, *start.shape))]
+        optima = [maximize(objective, each, self.tol, self.max_iter) for each in starts]
+        best = max(optima, key=lambda optimum: optimum.history[-1])
+        if not best.converged:
+            warnings.warn(
+                f"DivergenceCSP did not converge in {self.max_iter} steps. Raise "
+                "max_iter or tol.",
+                ConvergenceWarning,
+                stacklevel=2,
+            )
+        return best
+
+    def _pair_trials(self, fits: ClassFits) -> np.ndarray:
+        order = fits.stack.trials.time_order()
+        members = [
+            order[fits.codes[order] == code] for code in range(len(fits.classes))
+        ]
+        choose = max if self.balance == "cycle" else min
+        pairs = []
+        for first, second in combinations(members, 2):
+            count = choose(len(first), len(second))
+            pairs.append(np.c_[np.resize(first, count), np.resize(second, count)])
+        return np.concatenate(pairs)

@@ -1,0 +1,105 @@
+"""CSP that avoids directions whose power drifts."""
+
+from typing import Any
+
+import mne
+import numpy as np
+
+from .._base import Verbose
+from .._checks import check_integer, check_number
+from .._docs import fill_doc
+from .._math.csp import tikhonov_penalty
+from .._math.linalg import diagonals
+from .._math.stationary import nonstationarity
+from ..covariance._by_class import ClassFits
+from ._base import BaseCSP
+
+
+@fill_doc
+class StationaryCSP(BaseCSP):
+    """Common Spatial Patterns that avoid directions whose power changes over time.
+
+    Each class is cut into chunks of consecutive trials, and a filter is penalised by
+    how much its variance differs between them. Epochs remember their order when they
+    are shuffled; the trials of an array must be in time order. See :ref:`methods`.
+
+    Parameters
+    ----------
+    n_components : int
+        Number of filters, at most the rank of the data.
+    %(covariance_estimator)s
+    penalty : float
+        Weight of stationarity against discrimination. 0 gives :class:`RobustCSP`.
+    chunk_size : int
+        Trials per chunk. A chunk counts by the sum of its trials' weights, so a short
+        last chunk counts for less.
+    %(tikhonov)s
+    %(csp_options)s
+    %(picks)s
+    %(info)s
+    %(verbose)s
+
+    Attributes
+    ----------
+    %(csp_attributes)s
+
+    References
+    ----------
+    Wojcikiewicz, Vidaurre and Kawanabe (2011). Stationary common spatial patterns:
+    towards robust classification of non-stationary EEG signals.
+    """
+
+    def __init__(
+        self,
+        n_components: int = 6,
+        *,
+        covariance_estimator: Any = "wmde",
+        penalty: float = 0.25,
+        chunk_size: int = 5,
+        tikhonov: float = 0.0,
+        reg: float | str | None = None,
+        log: bool | None = None,
+        norm_trace: bool = False,
+        rank: Any = None,
+        transform_into: str = "average_power",
+        component_order: str = "auto",
+        picks: Any = None,
+        info: mne.Info | None = None,
+        verbose: Verbose = None,
+    ) -> None:
+        super().__init__(
+            n_components,
+            covariance_estimator,
+            reg,
+            log,
+            norm_trace,
+            rank,
+            transform_into,
+            component_order,
+            picks,
+            info,
+            verbose,
+        )
+        self.penalty = penalty
+        self.chunk_size = chunk_size
+        self.tikhonov = tikhonov
+
+    def _find_filters(self, fits: ClassFits, covariances: np.ndarray) -> np.ndarray:
+        size = check_integer("chunk_size", self.chunk_size)
+        penalty = tikhonov_penalty(covariances, check_number("tikhonov", self.tikhonov))
+        if check_number("penalty", self.penalty) > 0:
+            key = "drift", size, fits.stack.space, *fits.estimators
+            drifts = fits.stack.trials.remember(key, lambda: _class_drifts(fits, size))
+            if self.norm_trace:
+                drifts = drifts / diagonals(fits.covariances).sum(axis=1)[:, None, None]
+            penalty = penalty + self.penalty * drifts.sum(axis=0)
+        return self._solve(covariances, penalty)
+
+
+def _class_drifts(fits: ClassFits, chunk_size: int) -> np.ndarray:
+    order, drifts = fits.stack.trials.time_order(), []
+    for code, mean in enumerate(fits.covariances):
+        members = order[fits.codes[order] == code]
+        matrices, weights = fits.stack[members].matrices, fits.weights[members]
+        drifts.append(nonstationarity(matrices, weights, mean, chunk_size))
+    return np.array(drifts)
