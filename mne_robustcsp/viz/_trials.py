@@ -167,7 +167,7 @@ def draw_worst(
                 times, signal[blamed], color=highlight, linewidth=1, label=plain(name)
             )
             weight = table["trial_weight"].iloc[index]
-            title = f"{title} {index}, weight {weight:.2f}, score {scores[index]:.0f}"
+            title = f"{title} {index}, weight {weight:.2f}, score {scores[index]:z.0f}"
             ax.set_title(title, fontsize="medium")
             ax.set(ylim=(-limit, limit), xlim=times[[0, -1]])
             ax.legend(loc="upper right", fontsize="small")
