@@ -15,15 +15,15 @@ here, so these figures are for ``N_SUBJECTS = 25``:
 
 - **Only W-MDE rejects a trial with a dead channel.** This holds.
 - **W-MDE's best trials train a better classifier.** This does not hold. Averaged over 2
-  to 12 trials a class, the error is 42.7% with W-MDE's choice, 42.7% with G-MDE's and
+  to 12 trials a class, the error is 42.4% with W-MDE's choice, 42.7% with G-MDE's and
   42.4% with a random one, against 36.9% with all the trials.
 - **Its best trials show the motor rhythm more clearly.** Not at C3, where the classes
   differ in the expected direction for 13 subjects with W-MDE and 12 with G-MDE.
 - **Robust covariances have smaller condition numbers.** This holds for 23 subjects,
   though the median drop is only 3%. On spoiled trials it holds for 24, and is 38%.
 - **That drop goes with a drop in error** (r = 0.29 in the paper). This does not hold: r
-  is 0.02 as recorded and 0.05 when spoiled. W-MDE raises the error by 2.3 points as
-  recorded (p = 0.14) and lowers it by 5.2 when spoiled (p = 0.04; two-sided signed-rank
+  is 0.05 as recorded and 0.03 when spoiled. W-MDE raises the error by 2.0 points as
+  recorded (p = 0.35) and lowers it by 5.8 when spoiled (p = 0.01; two-sided signed-rank
   tests).
 """
 
@@ -73,7 +73,7 @@ recordings = {subject: read_epochs(subject) for subject in SUBJECTS}
 # A dead channel (Figure 8, left)
 # -------------------------------
 # The paper found two trials in which CPz is zero. Here two are made so. They end up at
-# the bottom of the plot, rejected by W-MDE. G-MDE leaves them weights of 0.43 and 0.85.
+# the bottom of the plot, rejected by W-MDE. G-MDE leaves them about 0.4 and 0.8.
 DEAD_TRIALS = [10, 30]
 damaged = recordings[1].copy()
 damaged.get_data(copy=False)[DEAD_TRIALS, damaged.ch_names.index("CPz")] = 0

@@ -16,21 +16,25 @@ errors in percent are:
 =========== ==================== ==== ======== ========== ====
 training    covariance           CSP  Tikhonov Stationary Beta
 =========== ==================== ==== ======== ========== ====
-as recorded sample               37.2 36.4     37.6       38.0
-as recorded robust               39.6 37.4     39.4       39.0
-as recorded robust, weighted LDA 39.0 37.2     38.4       40.1
+as recorded sample               37.2 36.4     37.6       38.4
+as recorded robust               39.2 37.7     40.1       38.4
+as recorded robust, weighted LDA 38.9 37.2     39.1       40.0
 spoiled     sample               46.0 46.5     45.2       42.8
-spoiled     robust               40.7 38.9     40.0       38.0
-spoiled     robust, weighted LDA 41.2 39.1     41.2       36.4
+spoiled     robust               40.2 38.8     40.4       38.4
+spoiled     robust, weighted LDA 41.1 39.6     41.6       36.7
 =========== ==================== ==== ======== ========== ====
 
-**As recorded, neither claim reproduces.** Robust covariances cost 1.0 to 2.3 points,
-which is within the noise (p > 0.1), and no variant clearly beats CSP (p > 0.2). With
-about 15 training trials a class, where the paper has 75, there is little to spare.
+**As recorded, neither claim reproduces.** Robust covariances cost up to 2.5 points,
+which is within the noise (p > 0.1), and no variant clearly beats CSP (p > 0.2). There
+are only about 15 training trials a class here, where the paper has 75.
 
-**On spoiled trials, every variant gains** 4.8 to 7.6 points from robust covariances
-(each p < 0.05). Weighting the LDA too makes no clear difference. All p-values are from
+**On spoiled trials, every variant gains** 4 to 8 points from robust covariances (p from
+0.004 to 0.05). Weighting the LDA too makes no clear difference. All p-values are from
 two-sided signed-rank tests over subjects, without correction.
+
+The robust rows use W-MDE. The paper's WG-MDE, with its defaults, tells the same story:
+it is within about a point of the sample covariance as recorded, and 2 to 9 points
+better when spoiled.
 """
 
 # %%
