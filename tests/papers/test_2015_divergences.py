@@ -68,15 +68,10 @@ def test_plain_csp_and_trialwise_kl_fit_the_outlier():
 
 
 @pytest.mark.parametrize("divergence", ROBUST)
-def test_robust_divergences_fit_the_source(divergence):
+@pytest.mark.parametrize("estimator", ["sample", "wmde"])
+def test_robust_divergences_fit_the_source(divergence, estimator):
     csp = DivergenceCSP(divergence=divergence, beta=ORDER, **ONE_FILTER)
-    assert degrees_from_true_filter(csp) < 1
-    csp.set_params(covariance_estimator="sample")
-    assert degrees_from_true_filter(csp) < 10
-    local_optimum = csp.objective_history_[-1]
-    csp.set_params(n_init=10, random_state=0)
-    assert degrees_from_true_filter(csp) < 1
-    assert csp.objective_history_[-1] > local_optimum
+    assert degrees_from_true_filter(csp.set_params(covariance_estimator=estimator)) < 1
 
 
 def test_figure_2_bhattacharyya_spreads_its_sum_more_evenly_than_kl(epochs):

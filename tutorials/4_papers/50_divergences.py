@@ -78,10 +78,8 @@ left.legend()
 # ---------------------------
 # The table gives the angle in degrees between the fitted filter and the right one.
 #
-# The search for the filters starts from CSP. On sample covariances, as published, that
-# start is the wrong filter. The robust divergences leave it, but stop at a local
-# optimum a few degrees short. Random restarts find the better one, and the default
-# robust covariances avoid the bad start.
+# On sample covariances, as published, the three robust divergences find the source and
+# KL does not. With the default W-MDE, the outlier has no weight, and even KL succeeds.
 rng = np.random.default_rng(0)
 amplitudes = np.sqrt(source_variances(1, 10_000)).reshape(200, 2, 1)
 trials, labels = amplitudes * rng.standard_normal((200, 2, 200)), np.repeat([1, 2], 100)
@@ -92,23 +90,12 @@ def angle(csp):
     return np.degrees(np.arctan2(on_wrong, on_right))
 
 
-setups = {
-    "sample": {"covariance_estimator": "sample"},
-    "sample, 10 starts": {"covariance_estimator": "sample", "n_init": 10},
-    "default": {},
-}
 one_filter = {"n_components": 1, "component_order": "mutual_info"}
-angles = {
-    name: {
-        divergence: angle(
-            DivergenceCSP(
-                divergence=divergence, beta=ORDER, random_state=0, **one_filter, **setup
-            )
-        )
-        for divergence in METHODS[1:]
-    }
-    for name, setup in setups.items()
-}
+angles = {"sample": {}, "wmde": {}}
+for estimator, column in angles.items():
+    for divergence in METHODS[1:]:
+        csp = DivergenceCSP(divergence=divergence, beta=ORDER, **one_filter)
+        column[divergence] = angle(csp.set_params(covariance_estimator=estimator))
 print(f"Plain CSP: {angle(RobustCSP(covariance_estimator='sample', **one_filter)):.0f}")
 print(pd.DataFrame(angles).round(1))
 
