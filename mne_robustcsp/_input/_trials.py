@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from sklearn.utils.multiclass import type_of_target
@@ -16,6 +16,16 @@ _T = TypeVar("_T")
 _MAX_CHANNELS = 1024
 _MEMORY_KEY = "MNE_ROBUSTCSP_MAX_MEMORY_GB"
 _DEFAULT_MEMORY_GB = 4.0
+
+
+class Moments(NamedTuple):
+    """What one pass over the samples yields, for each trial."""
+
+    #: The scatter over the length, about zero or about the trial's own mean.
+    covariances: np.ndarray
+    #: Their diagonals, with 0 for a signal that never changes.
+    variances: np.ndarray
+    means: np.ndarray
 
 
 @dataclass(eq=False, repr=False)
@@ -134,23 +144,19 @@ class Trials:
 
     def covariances(self, centered: bool = False) -> np.ndarray:
         """Return each trial's scatter over its length, about zero or its own mean."""
-        return self._own_rows(self._moments(centered)[0])
+        return self._own_rows(self._moments(centered).covariances)
 
     def variances(self, centered: bool = False) -> np.ndarray:
         """Return the covariances' diagonals, with 0 for a signal that never changes."""
-        return self._own_rows(self._moments(centered)[1])
+        return self._own_rows(self._moments(centered).variances)
+
+    def means(self, centered: bool = False) -> np.ndarray:
+        """Return the means over time, from the pass that gave those covariances."""
+        return self._own_rows(self._moments(centered).means)
 
     def has_covariances(self, centered: bool = False) -> bool:
         """Tell whether the covariances cost nothing more."""
         return ("moments", centered) in self._cache
-
-    def per_trial(
-        self, key: Hashable, function: Callable[[np.ndarray], np.ndarray]
-    ) -> np.ndarray:
-        """Like ``map``, but computed once for all the subsets of these trials."""
-        if key not in self._cache:
-            self._cache[key] = self._whole().map(function)
-        return self._own_rows(self._cache[key])
 
     def once_per_trial(
         self, key: Hashable, compute: Callable[[np.ndarray], np.ndarray]
@@ -187,23 +193,25 @@ class Trials:
             f"right, {remedy}."
         )
 
-    def _moments(self, centered: bool) -> tuple[np.ndarray, np.ndarray]:
+    def _moments(self, centered: bool) -> Moments:
         if not self.has_covariances(centered):
             self.check_size()
             self._cache["moments", centered] = self._whole()._scatter(centered)
         return self._cache["moments", centered]
 
-    def _scatter(self, centered: bool) -> tuple[np.ndarray, np.ndarray]:
+    def _scatter(self, centered: bool) -> Moments:
         n_trials, n_channels, n_times = self.shape
         covariances = np.empty((n_trials, n_channels, n_channels))
         constant = np.empty((n_trials, n_channels), bool)
+        means, average = np.empty(constant.shape), np.full(n_times, 1 / n_times)
 
         def fill(part: slice) -> None:
             signals = self.read(part)
             constant[part] = _is_constant(signals)
             with np.errstate(invalid="ignore", over="ignore"):
+                means[part] = signals @ average
                 if centered:
-                    signals = signals - signals.mean(axis=-1, keepdims=True)
+                    signals = signals - means[part, :, None]
                 np.matmul(signals, signals.mT, out=covariances[part])
                 covariances[part] *= 1 / n_times
 
@@ -211,7 +219,7 @@ class Trials:
         variances = np.einsum("jii->ji", covariances).copy()
         self._refuse_non_finite(variances.sum(axis=1))
         variances[constant] = 0
-        return covariances, variances
+        return Moments(covariances, variances, means)
 
     def _batches(self) -> list[slice]:
         return batches(len(self), 8 * len(self.channels) * self.n_times)

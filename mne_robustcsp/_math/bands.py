@@ -23,7 +23,9 @@ def pass_band(signals: np.ndarray, sfreq: float | None) -> tuple[float, float]:
     the sampling rate is known, it is narrowed to the motor rhythms if it covers them.
     """
     n_times = signals.shape[-1]
-    spectra = dct(signals, norm="ortho")[..., 1:] ** 2
+    signals = signals - signals.mean(axis=-1, keepdims=True)
+    taper = np.sin(np.pi * (np.arange(n_times) + 0.5) / n_times)  # against leakage
+    spectra = dct(signals * taper)[..., 1:] ** 2
     totals = spectra.sum(axis=-1, keepdims=True)
     shares = (spectra / np.where(totals > 0, totals, 1)).sum(axis=(0, 1)).cumsum()
     first, last = np.searchsorted(shares, shares[-1] * np.array([_TAIL, 1 - _TAIL]))

@@ -11,12 +11,16 @@ from .robust import effective_count, median_and_spread
 OUTLIER_THRESHOLD = 8.0
 _FULL_WEIGHT_SCORE = 3.0
 _STEEPNESS = 0.3
+_LEAST_WEIGHT = 1e-30  # leaves a class its mean even if all its trials are outliers
 _LEAST_RELATIVE_SPREAD = 0.1  # a few trials can agree closely by chance
+# A calibration does not show how far the EEG drifts later, often to twice its own
+# deviance. Drift must still adapt a classifier, and artefacts lie well beyond it.
+_LEAST_LATER_SPREAD = 0.5
 
 
 @dataclass
 class Calibration:
-    """The means that trials are compared with, and how far ordinary ones lie."""
+    """The means that trials are compared with, and how far ordinary new ones lie."""
 
     #: Inverses of the mean of all trials, then of the mean of each class.
     precisions: np.ndarray
@@ -42,9 +46,9 @@ class Calibration:
 
 
 def calibrate(
+    weights: np.ndarray,
     covariances: np.ndarray,
     logdets: np.ndarray,
-    weights: np.ndarray,
     codes: np.ndarray,
     variances: np.ndarray,
 ) -> tuple[Calibration, np.ndarray]:
@@ -79,13 +83,15 @@ def calibrate(
     chi_square = 2 / np.sqrt(size * (size + 1))  # its spread relative to its mean
     spread = max(spread, centre * max(chi_square, _LEAST_RELATIVE_SPREAD), 1e-6)
     precisions, mean_logdets, inflations = map(np.array, zip(*references, strict=True))
-    calibration = Calibration(precisions, mean_logdets, inflations, centre, spread)
+    later = max(spread, centre * _LEAST_LATER_SPREAD)
+    calibration = Calibration(precisions, mean_logdets, inflations, centre, later)
     return calibration, (deviances - centre) / spread
 
 
 def plausibility(scores: np.ndarray) -> np.ndarray:
     """Turn scores of new trials into weights: 1 if ordinary, near 0 for artefacts."""
-    return np.exp(-_STEEPNESS * np.maximum(scores - _FULL_WEIGHT_SCORE, 0))
+    weights = np.exp(-_STEEPNESS * np.maximum(scores - _FULL_WEIGHT_SCORE, 0))
+    return np.maximum(weights, _LEAST_WEIGHT)
 
 
 def channel_deviances(

@@ -61,6 +61,7 @@ class Subspace:
 def find_subspace(
     covariances: np.ndarray,
     variances: np.ndarray,
+    means: np.ndarray,
     types: np.ndarray,
     n_times: int,
     limits: tuple[tuple[tuple[int, ...], int], ...] = (),
@@ -68,8 +69,10 @@ def find_subspace(
     """Return the space spanned by the typical trials, and their mean covariance.
 
     An artefact added after re-referencing points out of that space, and must not
-    count as a dimension. ``variances`` (trials, channels) is 0 for a constant signal,
-    and ``limits`` caps the rank of sets of channels.
+    count as a dimension. Nor does a constant offset, which MNE's ICA leaves in place
+    of the components it removes. ``variances`` (trials, channels) is 0 for a constant
+    signal, ``means`` are those still in the covariances, and ``limits`` caps the rank
+    of sets of channels.
     """
     n_channels = covariances.shape[1]
     typical = typical_variances(variances)
@@ -81,14 +84,17 @@ def find_subspace(
     if counted.sum() * n_times < _SAMPLES_PER_CHANNEL * n_channels:
         counted = levels > 0
     live &= variances[counted].any(axis=0)
-    mean = weighted_mean(covariances, counted / np.where(counted, levels, 1.0))
-    pooled = mean * np.outer(live / scales, live / scales)
+    weights = counted / np.where(counted, levels, 1.0)
+    mean, offset = weighted_mean(covariances, weights), weighted_mean(means, weights)
+    pooled = (mean - np.outer(offset, offset)) * np.outer(live / scales, live / scales)
     for channels, rank in limits:
         pooled = _keep_strongest(pooled, np.array(channels), rank)
     span = _span(pooled, live)
+    if span is not None and not span.size:
+        raise ValueError("The typical trials are flat: there is no signal.")
+    one_unit = bool((scales == scales[0]).all())
+    scales = np.ones(n_channels) if one_unit else scales
     if span is None:
-        one_unit = bool((scales == scales[0]).all())
-        scales = np.ones(n_channels) if one_unit else scales
         return Subspace(np.diag(1 / scales), np.diag(scales), one_unit), mean
     return Subspace(span.T / scales, span * scales[:, None], False), mean
 
@@ -121,7 +127,7 @@ def _span(pooled: np.ndarray, live: np.ndarray) -> np.ndarray | None:
     if live.all() and _is_clearly_regular(correlation):
         return None
     values, vectors = np.linalg.eigh(correlation)
-    strong = values > _RANK_TOLERANCE * values[-1]
+    strong = values > _RANK_TOLERANCE * values.max(initial=0)
     if live.all() and strong.all():
         return None
     span = np.zeros((len(pooled), strong.sum()))

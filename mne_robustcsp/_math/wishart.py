@@ -1,7 +1,7 @@
 """W-MDE: the minimum divergence mean of covariances under a Wishart model."""
 
 import numpy as np
-from scipy.fft import rfft
+from scipy.fft import prev_fast_len, rfft
 from scipy.special import gammaln
 
 from . import mde
@@ -97,12 +97,14 @@ def effective_samples(signals: np.ndarray) -> float:
     spectrum would inflate it, so spectra of different trials are multiplied instead.
     """
     n_times = signals.shape[-1]
-    spectra = np.square(np.abs(rfft(signals)[..., 1:]))
-    totals = spectra.sum(axis=-1, keepdims=True)
-    spectra = np.divide(spectra, totals, out=np.zeros_like(spectra), where=totals > 0)
-    spectra = spectra.mean(axis=1)
+    length = prev_fast_len(n_times, real=True)
+    transform = rfft(signals[..., :length])[..., 1:]
+    spectra = transform.real**2 + transform.imag**2
+    totals = spectra.sum(axis=-1)
+    shares = (totals > 0) / np.where(totals > 0, totals, 1) / signals.shape[1]
+    spectra = (shares[:, None] @ spectra)[:, 0]
     products = spectra @ spectra.T
     overlap = products.mean()
     if len(signals) > 1:
-        overlap = products[np.triu_indices(len(signals), 1)].mean()
-    return float(2 / max(overlap, 2 / n_times))
+        overlap = (products.sum() - products.trace()) / (products.size - len(signals))
+    return float(n_times / max(overlap * length / 2, 1))

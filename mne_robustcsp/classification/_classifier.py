@@ -24,8 +24,6 @@ from ..spatial_filters._topomaps import TopomapMixin
 from ._ensemble import fit_ensemble
 from ._lda import SCHEMES, SUPERVISED, AdaptiveLDA, check_declared_classes, decisions
 
-_LEAST_WEIGHT = 1e-12  # leaves a class its mean even if all its trials are outliers
-
 
 @fill_doc
 class RobustCSPClassifier(TopomapMixin, ClassifierMixin, EpochsEstimator):
@@ -266,8 +264,9 @@ class RobustCSPClassifier(TopomapMixin, ClassifierMixin, EpochsEstimator):
     def score_trials(self, X: Any) -> pd.DataFrame:
         """Judge new trials against the calibration, without using their labels.
 
-        Use it to withhold a command. The scores assume trials about as long as the
-        calibration's.
+        Use it to withhold a command. The scale is wider than that of
+        :func:`add_trial_weights`, to leave room for drift since the calibration. It
+        assumes trials about as long as the calibration's.
 
         Parameters
         ----------
@@ -335,7 +334,7 @@ class RobustCSPClassifier(TopomapMixin, ClassifierMixin, EpochsEstimator):
         # Ordinary trials all count fully, which matters when there are few.
         weights = plausibility(self.outlier_scores_)
         weights *= 1 if groups is None else fits.weights
-        self.weights_ = np.maximum(weights / weights.max(), _LEAST_WEIGHT)
+        self.weights_ = weights / weights.max()
         self._ensemble, features, shown = fit_ensemble(
             fits.stack, fits.codes, self.weights_, self.outlier_scores_
         )

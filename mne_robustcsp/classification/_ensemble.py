@@ -7,12 +7,12 @@ import numpy as np
 from .._input import Trials
 from .._math import bands, csp
 from .._math.linalg import diagonals, weighted_mean, with_ridge
-from .._math.outliers import OUTLIER_THRESHOLD
 from .._math.repair import repaired
 from .._math.votes import Vote, fit_vote
 from ..covariance._stack import Space, Stack
 
 _N_PROBE_TRIALS = 8
+_SUSPECT_SCORE = 2.0  # a repair leaves a trial without gross directions unchanged
 
 
 @dataclass
@@ -36,7 +36,7 @@ class Ensemble:
         trials, fitted_rate = stack.trials, stack.trials.channels.sfreq
         stretch = fitted_rate / trials.sfreq if fitted_rate and trials.sfreq else 1.0
         parts = _band_covariances(trials, stack.space, self.edges * stretch)
-        for trial in np.flatnonzero(outlier_scores > OUTLIER_THRESHOLD):
+        for trial in np.flatnonzero(outlier_scores > _SUSPECT_SCORE):
             parts[trial] = repaired(parts[trial], self.usual_parts)
         total = np.zeros((len(trials), len(self.votes[0])))
         for run, votes in zip(

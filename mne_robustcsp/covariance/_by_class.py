@@ -10,7 +10,7 @@ from sklearn.base import clone
 
 from .._checks import check_option
 from .._input import Trials
-from .._math.outliers import Calibration, calibrate
+from .._math.outliers import OUTLIER_THRESHOLD, Calibration, calibrate, plausibility
 from ._base import CovarianceEstimator
 from ._gaussian import GaussianMDE
 from ._mcd import MCD
@@ -18,6 +18,7 @@ from ._sample import SampleCovariance
 from ._stack import Stack
 from ._wishart import WishartGaussianMDE, WishartMDE
 
+_TELLING_WEIGHT = 0.2
 _BY_NAME: dict[str, type[CovarianceEstimator]] = {
     "sample": SampleCovariance,
     "mcd": MCD,
@@ -60,13 +61,13 @@ class ClassFits:
     def calibrate(self) -> tuple[Calibration, np.ndarray]:
         """Return the yardstick for new trials, and the outlier scores of these."""
         stack = self.stack
-        return calibrate(
-            stack.matrices,
-            stack.logdets,
-            self.weights,
-            self.codes,
-            stack.space.variances,
-        )
+        trials = stack.matrices, stack.logdets, self.codes, stack.space.variances
+        calibration, scores = calibrate(self.weights, *trials)
+        # In a tiny or mostly spoiled class, outliers keep their weight and would
+        # distort the means that the other trials are judged by.
+        if (self.weights[scores > OUTLIER_THRESHOLD] > _TELLING_WEIGHT).any():
+            return calibrate(self.weights * plausibility(scores), *trials)
+        return calibration, scores
 
 
 def fit_classes(

@@ -92,9 +92,7 @@ class GaussianMDE(SampleWeightsMixin, MinimumDivergence):
             variances = stack.space.variances
             return gaussian_mde(samples, start, variances, settings, location=location)
 
-        solution = self._solve(
-            solver, stack, lambda: weighted_mean(stack.matrices, stack.typical_trials())
-        )
+        solution = self._solve(solver, stack, stack.typical_mean)
         self.time_weights_ = solution.weights.reshape(len(stack), -1)
         trial_weights = self.time_weights_.mean(axis=1)
         self.weights_ = trial_weights / trial_weights.max()

@@ -10,7 +10,7 @@ from sklearn.covariance import MinCovDet
 from .._base import Verbose
 from .._checks import Seed, check_number, check_rng
 from .._docs import fill_doc
-from .._math.linalg import weighted_mean, whitener, with_ridge
+from .._math.linalg import whitener, with_ridge
 from ._annotations import SampleWeightsMixin
 from ._base import CovarianceEstimator, refuse_groups
 from ._stack import Stack
@@ -70,8 +70,7 @@ class MCD(SampleWeightsMixin, CovarianceEstimator):
                 f"MCD needs more than twice as many samples ({n_samples}) as "
                 f"dimensions ({stack.rank}). Pass more trials, or use WishartMDE."
             )
-        typical = weighted_mean(stack.matrices, stack.typical_trials())
-        whiten = whitener(with_ridge(typical, stack.space.variances))
+        whiten = whitener(with_ridge(stack.typical_mean(), stack.space.variances))
         seed = self.random_state
         if isinstance(seed, np.random.Generator):
             seed = int(check_rng(seed).integers(2**31))

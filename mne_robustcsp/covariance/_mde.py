@@ -22,7 +22,7 @@ from ._base import CovarianceEstimator
 from ._stack import Stack
 
 _TOL_FIXED_BETA = 1e-8
-_TOL_AUTO_BETA = 1e-4  # a beta taken from the data is itself far less precise
+_TOL_AUTO_BETA = 1e-3  # a beta taken from the data is itself far less precise
 
 
 class MinimumDivergence(CovarianceEstimator):

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._input import Trials
-from .._math.linalg import RIDGE, diagonals, log_determinants
+from .._math.linalg import RIDGE, diagonals, log_determinants, weighted_mean
 from .._math.robust import typical_half, typical_variances
 from .._math.subspace import Subspace, find_subspace
 
@@ -96,6 +96,10 @@ class Stack:
         live = self.space.channel_variances > 0
         return typical_half(self.trials.variances(self.space.centered)[:, live])
 
+    def typical_mean(self) -> np.ndarray:
+        """Return the mean covariance of that half."""
+        return weighted_mean(self.matrices, self.typical_trials())
+
     def signals(self) -> np.ndarray:
         """Return the samples in the subspace, a new (trials, samples, rank) array."""
         return self.trials.map(lambda batch: self.project(batch).mT)
@@ -106,7 +110,7 @@ class Stack:
 
     def means(self) -> np.ndarray:
         """Return each trial's mean over time, (trials, channels)."""
-        return self.trials.per_trial("means", _time_means)
+        return self.trials.means(self.space.centered)
 
     def _part(self, mask: np.ndarray) -> "Stack":
         return self if mask.all() else self[mask]
@@ -115,14 +119,11 @@ class Stack:
         return self.logdets_of(self.matrices)
 
 
-def _time_means(batch: np.ndarray) -> np.ndarray:
-    return batch.mean(axis=-1)
-
-
 def _find_space(trials: Trials, centered: bool, limits: Any) -> Space:
     covariances, variances = trials.covariances(centered), trials.variances(centered)
+    means = trials.means(centered) * (not centered)
     subspace, pooled = find_subspace(
-        covariances, variances, trials.channels.types, trials.n_times, limits
+        covariances, variances, means, trials.channels.types, trials.n_times, limits
     )
     used = subspace.basis.any(axis=0)
     scale = diagonals(subspace.reduce(pooled[None])[0]).copy()

@@ -80,7 +80,8 @@ class DivergenceCSP(BaseCSP):
         For classes of unequal size: use every trial and repeat the smaller class, or
         cut the larger one down, as the paper does.
     n_init : int
-        Number of starts. The first is CSP and the others are random.
+        Number of starts. The first is CSP, of the class covariances or of the most
+        ordinary half of the trials, whichever scores higher. The others are random.
     tol : float
         Stop when a step improves the objective by less than this share.
     max_iter : int
@@ -180,7 +181,12 @@ class DivergenceCSP(BaseCSP):
             self.divergence if self.beta > 0 else "kl",
             self.beta,
         )
-        best = self._search(objective, np.linalg.solve(whiten.T, ordinary.T))
+        starts = [ordinary] if self.beta == 0 else [ordinary, self._typical_csp(fits)]
+        start = max(
+            (np.linalg.solve(whiten.T, filters.T) for filters in starts),
+            key=lambda basis: objective.terms(basis)[0].sum(),
+        )
+        best = self._search(objective, start)
         self.objective_history_ = np.array(best.history)
         self.pair_contributions_ = objective.terms(best.basis)[0]
         self.n_iter_ = len(best.history) - 1
@@ -188,6 +194,11 @@ class DivergenceCSP(BaseCSP):
             return ordinary
         span = best.basis.T @ whiten
         return self._solve(span @ covariances @ span.T) @ span
+
+    def _typical_csp(self, fits: ClassFits) -> np.ndarray:
+        """Return CSP of the most ordinary trials: an outlier makes a local maximum."""
+        classes = [fits.stack[fits.codes == code] for code in range(len(fits.classes))]
+        return self._solve(np.array([stack.typical_mean() for stack in classes]))
 
     def _search(self, objective: Objective, start: np.ndarray) -> Optimum:
         if self.beta == 0:

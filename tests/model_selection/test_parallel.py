@@ -46,9 +46,14 @@ def test_a_dask_cluster_gives_the_same_table(serial, tmp_path):
         local_directory=tmp_path,
     )
     checkpoint = tmp_path / "results.jsonl"
+    grid, epochs = {"n_components": [2, 4], "tikhonov": [0, 0.1]}, load_subject(0)
+    search = CSPSearchCV(RobustCSP(), grid, cv=2, scoring="neg_log_loss")
+    expected = search.fit(epochs).cv_results_["mean_test_score"]
     with cluster, Client(cluster), joblib.parallel_config(backend="dask"):
         loaded_there = study(load=load_elsewhere, checkpoint=checkpoint)
         sent_there = study([load_subject(seed) for seed in range(3)], load=None)
+        search.set_params(n_jobs=-1).fit(epochs)
+    assert list(search.cv_results_["mean_test_score"]) == list(expected)
     assert_frame_equal(loaded_there, serial)
     assert_frame_equal(sent_there, serial)
     stored = checkpoint.read_text()

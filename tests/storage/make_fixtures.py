@@ -1,0 +1,65 @@
+"""Write one small saved model of each estimator, in the current format.
+
+Run ``python -m tests.storage.make_fixtures`` when the format version changes. Files of
+earlier versions are never rewritten: every later release must read them.
+"""
+
+from pathlib import Path
+
+import numpy as np
+
+import mne_robustcsp as rcsp
+from mne_robustcsp._storage._file import FORMAT_VERSION
+from mne_robustcsp.simulation import add_artifacts, simulate_motor_imagery
+
+FIXTURES = Path(__file__).parent / "fixtures"
+
+
+def fitted_models():
+    """Return every estimator fitted, and trials with labels to try them on."""
+    epochs = simulate_motor_imagery(10, n_channels=4, duration=0.5, random_state=0)
+    train = add_artifacts(epochs[:16], 1 / 8, random_state=0)
+    models = {
+        "sample": rcsp.SampleCovariance(),
+        "mcd": rcsp.MCD(),
+        "gmde": rcsp.GaussianMDE(center="common"),
+        "wmde": rcsp.WishartMDE(),
+        "wgmde": rcsp.WishartGaussianMDE(),
+        "robust_csp": rcsp.RobustCSP(2, log=False),
+        "stationary_csp": rcsp.StationaryCSP(2),
+        "divergence_csp": rcsp.DivergenceCSP(2),
+        "classifier": rcsp.RobustCSPClassifier(adaptation="mean-pcov"),
+        "classic": rcsp.RobustCSPClassifier(rcsp.RobustCSP(2), adaptation="window"),
+    }
+    for model in models.values():
+        model.fit(train)
+        if hasattr(model, "partial_fit"):
+            model.partial_fit(train[:3])
+    X, y = epochs[16:].get_data(), epochs.events[16:, 2]
+    lda = rcsp.AdaptiveLDA("pmean-pcov").fit(
+        1e5 * train.get_data()[..., 0], train.events[:, 2]
+    )
+    return models | {"lda": lda.partial_fit(1e5 * X[..., 1])}, X, y
+
+
+def behaviour(model, X, y):
+    """Return numbers that show what a model does, adaptation included."""
+    if isinstance(model, rcsp.AdaptiveLDA):
+        X = 1e5 * X[..., 0]
+    if hasattr(model, "partial_fit"):
+        return model.partial_fit(X, y).decision_function(X)
+    return model.transform(X) if hasattr(model, "transform") else model.to_mne().data
+
+
+def main():
+    folder = FIXTURES / f"v{FORMAT_VERSION}"
+    folder.mkdir(parents=True)
+    models, X, y = fitted_models()
+    for name, model in models.items():
+        model.save(folder / f"{name}.h5")
+    expected = {name: behaviour(model, X, y) for name, model in models.items()}
+    np.savez(folder / "expected.npz", X=X, y=y, **expected)
+
+
+if __name__ == "__main__":
+    main()

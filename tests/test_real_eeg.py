@@ -1,0 +1,86 @@
+"""The product's claims on real EEG. The benchmarks measure them in full."""
+
+import pandas as pd
+import pytest
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+from sklearn.model_selection import ShuffleSplit, cross_val_score
+from sklearn.pipeline import make_pipeline
+
+from mne_robustcsp import RobustCSP, RobustCSPClassifier
+from mne_robustcsp.simulation import add_artifacts
+from tests.benchmarks import accuracy, methods, outliers
+from tests.helpers import cosines
+
+
+def _hemispheres_found(csp, ch_names):
+    areas = {
+        "left": ("C3", "C5", "C1", "CP3", "FC3"),
+        "right": ("C4", "C6", "C2", "CP4", "FC4"),
+    }
+    peaks = {ch_names[row] for row in csp.patterns_[:4].argmax(axis=1)}
+    return {side for side, names in areas.items() if peaks & set(names)}
+
+
+def test_patterns_lie_over_both_motor_cortices(real_eeg):
+    epochs = real_eeg.read_epochs(29)
+    spoiled = add_artifacts(epochs, random_state=0)
+    for X in (epochs, spoiled):
+        assert _hemispheres_found(RobustCSP().fit(X), X.ch_names) == {"left", "right"}
+    plain = RobustCSP(covariance_estimator="sample").fit(spoiled)
+    motor = RobustCSP().fit(epochs).patterns_[1:3]
+    assert cosines(plain.patterns_[:, None], motor).max() < 0.6
+
+
+def test_mnes_motor_imagery_analysis(real_eeg):
+    epochs = real_eeg.read_epochs(29, tmin=-1, tmax=4)
+    data, y = epochs.get_data(), epochs.events[:, 2]
+    cropped = epochs.copy().crop(1, 2).get_data()
+    model = make_pipeline(
+        RobustCSP(n_components=4, reg=None, log=True, norm_trace=False),
+        LinearDiscriminantAnalysis(),
+    )
+    assert (
+        cross_val_score(
+            model, cropped, y, cv=ShuffleSplit(5, test_size=0.2, random_state=42)
+        ).mean()
+        > 0.85
+    )
+    model.fit(cropped[:30], y[:30])
+    before, during = (
+        model.score(data[30:, :, start : start + 80], y[30:]) for start in (0, 360)
+    )
+    assert before < 0.75 < during
+    assert (
+        model[0]
+        .plot_patterns(epochs.info, ch_type="eeg", units="Patterns (AU)", size=1.5)
+        .axes
+    )
+
+
+@pytest.fixture(scope="module")
+def subjects(real_eeg):
+    return real_eeg.SUBJECTS[::4]
+
+
+def test_default_keeps_its_accuracy_when_plain_csp_loses_it(subjects):
+    plain = RobustCSPClassifier(
+        RobustCSP(covariance_estimator="sample"), shrinkage=None
+    )
+    models = {methods.DEFAULT: RobustCSPClassifier(), "plain": plain}
+    rows = [
+        row for subject in subjects for row in accuracy.score_subject(subject, models)
+    ]
+    auc = pd.DataFrame(rows).pivot_table("ROC AUC", "method", "condition")
+    lead = auc.loc[methods.DEFAULT] - auc.loc["plain"]
+    assert lead["recorded"] > 0
+    assert lead["train 20%"] > 10
+
+
+def test_outlier_detection(subjects):
+    trials = pd.concat(
+        outliers.judge_subject(subject, ["is_outlier"]) for subject in subjects
+    )
+    found = outliers.summarize(trials.reset_index(drop=True))
+    assert found["caught (%)"] >= 95
+    assert found["flagged as recorded (%)"] <= 4
+    assert found["right channel (%)"] >= 90
