@@ -11,7 +11,7 @@ Terms = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 # Added to every filtered variance, as a share of the classes' summed variance.
 # Without it, a trial that is nearly flat in some direction dominates the sum.
-VARIANCE_FLOOR = 0.01
+VARIANCE_FLOOR = 0.05
 
 
 def _logdet(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

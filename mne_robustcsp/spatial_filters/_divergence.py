@@ -64,7 +64,8 @@ class DivergenceCSP(BaseCSP):
     start from CSP and climb the sum of the pairs' divergences; a last CSP inside
     their span orders them. The covariance estimator gives the whitening and the
     start, and each pair counts by the product of its trial weights. With
-    ``covariance_estimator="sample"`` this is the published method. See :ref:`methods`.
+    ``covariance_estimator="sample"`` this is the published method, but for a floor
+    under the variances. See :ref:`methods`.
 
     Parameters
     ----------
@@ -117,11 +118,11 @@ class DivergenceCSP(BaseCSP):
         n_components: int = 6,
         *,
         divergence: str = "gamma",
-        beta: float = 0.5,
+        beta: float = 0.2,
         covariance_estimator: Any = "wmde",
         balance: str = "cycle",
         n_init: int = 1,
-        tol: float = 1e-6,
+        tol: float = 1e-5,
         max_iter: int = 1000,
         random_state: Seed = None,
         reg: float | str | None = None,

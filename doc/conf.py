@@ -1,0 +1,50 @@
+"""Sphinx configuration. The build uses no network."""
+
+import os
+import re
+from pathlib import Path
+
+import mne_robustcsp
+from mne_robustcsp.datasets import bci3_iva
+
+project = "mne-robustcsp"
+copyright = "2026, the mne-robustcsp contributors"
+release = version = mne_robustcsp.__version__
+
+extensions = [
+    "sphinx.ext.autodoc",
+    "sphinx.ext.autosummary",
+    "numpydoc",
+    "sphinx_gallery.gen_gallery",
+]
+templates_path = ["_templates"]
+exclude_patterns = ["_build", "_templates"]
+autodoc_typehints = "none"
+numpydoc_show_class_members = False
+
+html_theme = "pydata_sphinx_theme"
+html_title = project
+html_show_sourcelink = False
+html_theme_options = {"navigation_with_keys": False, "header_links_before_dropdown": 5}
+
+
+def _can_run(tutorial: Path) -> bool:
+    """Tell whether a tutorial's data are on disk. Otherwise it is shown, not run."""
+    source = tutorial.read_text(encoding="utf-8")
+    if "import bci3_iva" in source:
+        return all(bci3_iva.is_present(subject) for subject in bci3_iva.SUBJECTS)
+    return "eegbci" not in source or "MNE_DATASETS_EEGBCI_PATH" in os.environ
+
+
+_tutorials = Path(__file__).parents[1] / "tutorials"
+_runnable = [path.name for path in _tutorials.glob("*/*.py") if _can_run(path)]
+sphinx_gallery_conf = {
+    "examples_dirs": "../tutorials",
+    "gallery_dirs": "auto_tutorials",
+    "filename_pattern": "|".join(map(re.escape, _runnable)),
+    "within_subsection_order": "FileNameSortKey",
+    "capture_repr": (),
+    "download_all_examples": False,
+    "remove_config_comments": True,
+    "write_computation_times": False,
+}
