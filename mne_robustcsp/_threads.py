@@ -9,7 +9,7 @@ from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
-_BATCH_BYTES = 2**20  # small enough for a batch to stay in the processor's cache
+_BATCH_BYTES = 2**21  # small enough for a batch to stay in the processor's cache
 _MAX_THREADS = 8  # beyond this, memory is the limit
 
 
@@ -49,7 +49,7 @@ single_blas_thread = _BlasLimit()
 
 
 def batches(count: int, item_bytes: int) -> list[slice]:
-    """Cut ``range(count)`` into slices of about a megabyte."""
+    """Cut ``range(count)`` into slices of about two megabytes."""
     size = max(_BATCH_BYTES // max(item_bytes, 1), 1)
     return [slice(start, min(start + size, count)) for start in range(0, count, size)]
 

@@ -25,7 +25,6 @@ class Moments(NamedTuple):
     covariances: np.ndarray
     #: Their diagonals, with 0 for a signal that never changes.
     variances: np.ndarray
-    means: np.ndarray
 
 
 @dataclass(eq=False, repr=False)
@@ -49,6 +48,8 @@ class Trials:
     labels: np.ndarray | None = None
     #: Condition names by label, where the labels are event codes.
     conditions: dict[Any, str] = field(default_factory=dict)
+    #: Whether a model fitted on them will only predict, as a candidate in a search does.
+    predict_only: bool = False
     _cache: dict[Hashable, Any] = field(default_factory=dict)
 
     def __len__(self) -> int:
@@ -150,9 +151,9 @@ class Trials:
         """Return the covariances' diagonals, with 0 for a signal that never changes."""
         return self._own_rows(self._moments(centered).variances)
 
-    def means(self, centered: bool = False) -> np.ndarray:
-        """Return the means over time, from the pass that gave those covariances."""
-        return self._own_rows(self._moments(centered).means)
+    def means(self) -> np.ndarray:
+        """Return the means over time, (trials, channels)."""
+        return self.remember("means", lambda: self.map(lambda x: x.mean(axis=-1)))
 
     def has_covariances(self, centered: bool = False) -> bool:
         """Tell whether the covariances cost nothing more."""
@@ -203,15 +204,13 @@ class Trials:
         n_trials, n_channels, n_times = self.shape
         covariances = np.empty((n_trials, n_channels, n_channels))
         constant = np.empty((n_trials, n_channels), bool)
-        means, average = np.empty(constant.shape), np.full(n_times, 1 / n_times)
 
         def fill(part: slice) -> None:
             signals = self.read(part)
             constant[part] = _is_constant(signals)
             with np.errstate(invalid="ignore", over="ignore"):
-                means[part] = signals @ average
                 if centered:
-                    signals = signals - means[part, :, None]
+                    signals = signals - signals.mean(axis=-1, keepdims=True)
                 np.matmul(signals, signals.mT, out=covariances[part])
                 covariances[part] *= 1 / n_times
 
@@ -219,7 +218,7 @@ class Trials:
         variances = np.einsum("jii->ji", covariances).copy()
         self._refuse_non_finite(variances.sum(axis=1))
         variances[constant] = 0
-        return Moments(covariances, variances, means)
+        return Moments(covariances, variances)
 
     def _batches(self) -> list[slice]:
         return batches(len(self), 8 * len(self.channels) * self.n_times)

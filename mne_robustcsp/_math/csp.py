@@ -105,7 +105,9 @@ def normalized(filters: np.ndarray, pooled: np.ndarray) -> np.ndarray:
 def patterns_of(filters: np.ndarray, pooled: np.ndarray) -> np.ndarray:
     """Return the patterns Σ Wᵀ (W Σ Wᵀ)⁻¹ as rows, for normalised filters W."""
     projected = filters @ pooled
-    return np.linalg.pinv(projected @ filters.T, RIDGE, hermitian=True) @ projected
+    # The ridge is for penalised filters, of which two can coincide.
+    gram = projected @ filters.T + RIDGE * np.eye(len(filters))
+    return np.linalg.solve(gram, projected)
 
 
 def peak_signs(patterns: np.ndarray) -> np.ndarray:

@@ -92,11 +92,8 @@ class Objective:
         """Return each pair's contribution, and the gradient of their sum."""
         orthonormal, triangle = np.linalg.qr(basis)
         filters = self.whiten.T @ orthonormal
-        count, (size, width) = len(self.covariances), basis.shape
-        halves = (self.covariances.reshape(-1, size) @ filters).reshape(
-            count, size, width
-        )
-        filtered = filters.T @ halves + VARIANCE_FLOOR * np.eye(width)
+        halves = self.covariances @ filters
+        filtered = filters.T @ halves + VARIANCE_FLOOR * np.eye(basis.shape[1])
         first, second = self.pairs.T
         values, by_first, by_second = divergence_terms(
             self.name, filtered[first], filtered[second], self.order

@@ -42,9 +42,11 @@ def gaussian_mde(
             mde.objective(
                 settings.divergence,
                 beta,
-                log_likelihoods + log_norm,
+                beta * log_norm + log_mean_weight,
                 beta * log_norm - size / 2 * np.log1p(beta),
             )
+            if beta > 0
+            else -log_likelihoods.mean() - log_norm
         )
         factor = 1 / (1 + beta)
         if settings.divergence == "beta" and beta > 0:

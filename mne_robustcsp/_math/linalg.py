@@ -29,7 +29,7 @@ def traces(precision: np.ndarray, stack: np.ndarray) -> np.ndarray:
 def with_ridge(matrix: np.ndarray, variances: np.ndarray) -> np.ndarray:
     """Return a positive definite copy, given the typical size of the diagonal."""
     result = matrix.copy()
-    diagonal = diagonals(result)
+    diagonal = result.ravel()[:: len(result) + 1]
     diagonal += RIDGE * (diagonal + RIDGE * variances)
     return result
 

@@ -1,5 +1,6 @@
 """What the minimum divergence estimators share."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -60,25 +61,20 @@ def tilt(log_likelihoods: np.ndarray, beta: float) -> tuple[np.ndarray, float]:
     """Return exp(βl) scaled to a largest value of 1, and the log of its true mean."""
     best = log_likelihoods.max()
     weights = np.exp(beta * (log_likelihoods - best))
-    return weights, float(beta * best + np.log(weights.mean()))
+    return weights, beta * float(best) + math.log(weights.sum() / len(weights))
 
 
 def objective(
-    divergence: str,
-    beta: float,
-    log_densities: np.ndarray,
-    log_power_integral: float,
+    divergence: str, beta: float, log_mean_power: float, log_power_integral: float
 ) -> float:
-    """Return the divergence of a model q from the data, up to a constant.
+    """Return the divergence of a model q from the data, up to a constant, for β > 0.
 
-    ``log_power_integral`` is the log of the integral of q^(1+β).
+    The arguments are the logs of the data's mean of q^β and of the integral of q^(1+β).
     """
-    if beta == 0:
-        return float(-log_densities.mean())
-    logs = np.array([tilt(log_densities, beta)[1], log_power_integral])
+    data, model = log_mean_power, log_power_integral
     if divergence == "beta":
-        logs = np.expm1(np.minimum(logs, _LARGEST_EXPONENT))
-    return float(-logs[0] / beta + logs[1] / (1 + beta))
+        data, model = (math.expm1(min(x, _LARGEST_EXPONENT)) for x in (data, model))
+    return -data / beta + model / (1 + beta)
 
 
 def beta_normaliser(log_deficit: float, beta: float) -> float:
@@ -94,4 +90,5 @@ def beta_normaliser(log_deficit: float, beta: float) -> float:
 
 def has_converged(new: np.ndarray, old: np.ndarray, tol: float) -> bool:
     """Tell whether the relative Frobenius change is below ``tol``."""
-    return bool(np.linalg.norm(new - old) < tol * np.linalg.norm(old))
+    change = new - old
+    return bool(np.vdot(change, change) < tol**2 * np.vdot(old, old))

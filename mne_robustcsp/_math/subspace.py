@@ -1,5 +1,6 @@
 """The space that the signals span, free of units and of the null space."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -61,7 +62,7 @@ class Subspace:
 def find_subspace(
     covariances: np.ndarray,
     variances: np.ndarray,
-    means: np.ndarray,
+    means: Callable[[np.ndarray], np.ndarray],
     types: np.ndarray,
     n_times: int,
     limits: tuple[tuple[tuple[int, ...], int], ...] = (),
@@ -71,8 +72,8 @@ def find_subspace(
     An artefact added after re-referencing points out of that space, and must not
     count as a dimension. Nor does a constant offset, which MNE's ICA leaves in place
     of the components it removes. ``variances`` (trials, channels) is 0 for a constant
-    signal, ``means`` are those still in the covariances, and ``limits`` caps the rank
-    of sets of channels.
+    signal, ``means`` gives the means still in the covariances of some trials, and
+    ``limits`` caps the rank of sets of channels.
     """
     n_channels = covariances.shape[1]
     typical = typical_variances(variances)
@@ -85,11 +86,18 @@ def find_subspace(
         counted = levels > 0
     live &= variances[counted].any(axis=0)
     weights = counted / np.where(counted, levels, 1.0)
-    mean, offset = weighted_mean(covariances, weights), weighted_mean(means, weights)
-    pooled = (mean - np.outer(offset, offset)) * np.outer(live / scales, live / scales)
-    for channels, rank in limits:
-        pooled = _keep_strongest(pooled, np.array(channels), rank)
-    span = _span(pooled, live)
+    mean, members = weighted_mean(covariances, weights), np.flatnonzero(counted)
+    # Any one trial has the offset in full, so it can rule one out at little cost.
+    if limits or not (live.all() and _is_clearly_regular(mean, means(members[:1])[0])):
+        offset = weighted_mean(means(members), weights[members])
+        pooled = (mean - np.outer(offset, offset)) * np.outer(
+            live / scales, live / scales
+        )
+        for channels, rank in limits:
+            pooled = _keep_strongest(pooled, np.array(channels), rank)
+        span = _span(pooled, live)
+    else:
+        span = None
     if span is not None and not span.size:
         raise ValueError("The typical trials are flat: there is no signal.")
     one_unit = bool((scales == scales[0]).all())
@@ -124,8 +132,6 @@ def _span(pooled: np.ndarray, live: np.ndarray) -> np.ndarray | None:
     live = live & (pooled.diagonal() > _SILENCE)
     amplitudes = np.sqrt(pooled.diagonal()[live])
     correlation = pooled[live][:, live] / np.outer(amplitudes, amplitudes)
-    if live.all() and _is_clearly_regular(correlation):
-        return None
     values, vectors = np.linalg.eigh(correlation)
     strong = values > _RANK_TOLERANCE * values.max(initial=0)
     if live.all() and strong.all():
@@ -135,11 +141,12 @@ def _span(pooled: np.ndarray, live: np.ndarray) -> np.ndarray | None:
     return span
 
 
-def _is_clearly_regular(correlation: np.ndarray) -> bool:
+def _is_clearly_regular(covariance: np.ndarray, offset: np.ndarray) -> bool:
     """Settle the usual case by a Cholesky factor, ten times cheaper than ``eigh``."""
-    size = len(correlation)  # bounds the largest eigenvalue
+    # The size bounds the largest eigenvalue of a correlation matrix.
+    margin = np.diag(_RANK_TOLERANCE * len(offset) * covariance.diagonal())
     try:
-        np.linalg.cholesky(correlation - _RANK_TOLERANCE * size * np.eye(size))
+        np.linalg.cholesky(covariance - np.outer(offset, offset) - margin)
     except np.linalg.LinAlgError:
         return False
     return True

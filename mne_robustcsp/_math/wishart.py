@@ -1,5 +1,7 @@
 """W-MDE: the minimum divergence mean of covariances under a Wishart model."""
 
+from math import log, pi
+
 import numpy as np
 from scipy.fft import prev_fast_len, rfft
 from scipy.special import gammaln
@@ -28,7 +30,7 @@ def wishart_mde(
     are moved to that mean at each step, and their determinants taken with ``ridge``.
     """
     size = len(start)
-    log_scale = np.log(variances).sum()
+    log_scale, log_norm = np.log(variances).sum(), -_log_volume(nu, size, 2)
     model_spread = np.sqrt(size * (size + 1)) / 2  # half a chi-square's
     sigma, beta, objectives = with_ridge(start, variances), 0.0, []
     scatter, scatter_logdets, location_weights = covariances, logdets, None
@@ -45,19 +47,22 @@ def wishart_mde(
             scatter = covariances + offsets[:, :, None] * offsets[:, None, :]
             scatter_logdets = log_determinants(scatter, variances, ridge) + penalties
         log_likelihoods = (nu - size - 1) / 2 * (
-            scatter_logdets - logdet + size * np.log(nu)
+            scatter_logdets - logdet + size * log(nu)
         ) - nu / 2 * traces(precision, scatter)
         beta = mde.choose_beta(settings, step, beta, log_likelihoods, model_spread)
         weights, log_mean_weight = mde.tilt(log_likelihoods, beta)
-        log_norm, log_integral = _log_constants(beta, nu, size)
-        jacobian = (size + 1) / 2 * (logdet - log_scale)
+        tilted_nu = (1 + beta) * nu - beta * (size + 1)
+        log_integral = _log_volume(tilted_nu, size, 2 / (1 + beta))
+        shift_to_density = log_norm - (size + 1) / 2 * (logdet - log_scale)
         objectives.append(
             mde.objective(
                 settings.divergence,
                 beta,
-                log_likelihoods + log_norm - jacobian,
-                (1 + beta) * log_norm + log_integral - beta * jacobian,
+                log_mean_weight + beta * shift_to_density,
+                log_norm + log_integral + beta * shift_to_density,
             )
+            if beta > 0
+            else -log_likelihoods.mean() - shift_to_density
         )
         deficit = beta * (size + 1) / ((1 + beta) * nu)
         factor = 1 - deficit
@@ -78,16 +83,11 @@ def wishart_mde(
     return mde.Solution(sigma, weights, beta, objectives, converged, location_weights)
 
 
-def _log_constants(beta: float, nu: float, size: int) -> tuple[float, float]:
-    """Return the logs of the Wishart's constant and of the integral of exp((1+β)l)."""
-    tilted_nu = (1 + beta) * nu - beta * (size + 1)
-    # multigammaln for both at once; its checks would cost a tenth of a small fit.
-    log_gammas = gammaln(np.subtract.outer((nu, tilted_nu), np.arange(size)) / 2)
-    plain, tilted = log_gammas.sum(axis=1) + size * (size - 1) / 4 * np.log(np.pi)
-    return (
-        -nu * size / 2 * np.log(2) - plain,
-        tilted + size * tilted_nu / 2 * np.log(2 / (1 + beta)),
-    )
+def _log_volume(nu: float, size: int, scale: float) -> float:
+    """Return ln(Γ_D(nu/2) scale^(D nu/2)), the integral of a Wishart's kernel."""
+    # multigammaln, without the checks that would cost a tenth of a small fit.
+    log_gamma = gammaln((nu - np.arange(size)) / 2).sum()
+    return log_gamma + size / 2 * ((size - 1) / 2 * log(pi) + nu * log(scale))
 
 
 def effective_samples(signals: np.ndarray) -> float:

@@ -317,7 +317,8 @@ class RobustCSPClassifier(TopomapMixin, ClassifierMixin, EpochsEstimator):
     def _fit_csp(self, trials: Trials, groups: Any) -> tuple[ClassFits, np.ndarray]:
         csp = self.spatial_filter_ = clone(self.spatial_filter)
         fits = csp._fit_trials(trials, groups)
-        self._calibration, self.outlier_scores_ = fits.calibrate()
+        if not trials.predict_only:  # this would be most of a search's time
+            self._calibration, self.outlier_scores_ = fits.calibrate()
         self.filters_, self.patterns_, self.evals_ = (
             csp.filters_,
             csp.patterns_,
@@ -390,8 +391,9 @@ class RobustCSPClassifier(TopomapMixin, ClassifierMixin, EpochsEstimator):
         ]
 
     def _findings(self) -> dict[str, str]:
-        outliers = (self.outlier_scores_ > OUTLIER_THRESHOLD).sum()
-        found = self._weighing | {"outliers": str(outliers)}
+        found = dict(self._weighing)
+        if hasattr(self, "outlier_scores_"):
+            found["outliers"] = str((self.outlier_scores_ > OUTLIER_THRESHOLD).sum())
         if self.bands_ is not None:
             found["bands"] = str(len(self.bands_))
         if self.adaptation is not None:

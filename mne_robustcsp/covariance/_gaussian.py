@@ -81,7 +81,7 @@ class GaussianMDE(SampleWeightsMixin, MinimumDivergence):
         refuse_groups(self, groups)
         signals, location = stack.signals(), None
         if self._centers():
-            means = stack.means() @ stack.space.subspace.basis.T
+            means = stack.trials.means() @ stack.space.subspace.basis.T
             if self.center == "trial":
                 signals -= means[:, None]
             else:
@@ -100,7 +100,7 @@ class GaussianMDE(SampleWeightsMixin, MinimumDivergence):
             self.location_ = _weighted_sample_mean(stack, self.time_weights_)
         elif self.center == "trial":
             weights = _mean_weights(means, solution.covariance, solution.beta)
-            self.location_ = weighted_mean(stack.means(), weights)
+            self.location_ = weighted_mean(stack.trials.means(), weights)
         return solution.covariance
 
 

@@ -1,7 +1,7 @@
 """The options, starts and results that the three MDEs share."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -61,13 +61,13 @@ class MinimumDivergence(CovarianceEstimator):
         check_option("select", self.select, ("objective", "determinant"))
         n_init = check_integer("n_init", self.n_init)
         settings = self._settings()
-        rng = check_rng(self.random_state)
-        solutions = [solver(self._first_start(stack, robust_start, rng), settings)]
-        # Objectives can only be compared at one beta.
-        settings = replace(settings, beta=solutions[0].beta)
+        draws = _random_starts(stack, self.random_state)
+        solutions = [solver(self._first_start(stack, robust_start, draws), settings)]
         for _ in range(n_init - 1):
+            # Objectives can only be compared at one beta.
+            settings = replace(settings, beta=solutions[0].beta)
             try:
-                solutions.append(solver(_random_start(stack, rng), settings))
+                solutions.append(solver(next(draws), settings))
             except ValueError:
                 continue  # the beta form has no solution from a start this far off
         best = min(solutions, key=self._cost) if n_init > 1 else solutions[0]
@@ -86,12 +86,12 @@ class MinimumDivergence(CovarianceEstimator):
         self,
         stack: Stack,
         robust_start: Callable[[], np.ndarray],
-        rng: np.random.Generator,
+        draws: Iterator[np.ndarray],
     ) -> np.ndarray:
         if isinstance(self.init, str):
             check_option("init", self.init, ("robust", "sample", "random"))
             if self.init == "random":
-                return _random_start(stack, rng)
+                return next(draws)
             if self.init == "sample":
                 return stack.matrices.mean(axis=0)
             return robust_start()
@@ -127,8 +127,10 @@ class MinimumDivergence(CovarianceEstimator):
             )
 
 
-def _random_start(stack: Stack, rng: np.random.Generator) -> np.ndarray:
-    """Draw a covariance of random shape, at the typical scale of the data."""
-    draws = rng.standard_normal((4 * (stack.rank + 1), stack.rank))
-    draws *= np.sqrt(stack.space.variances)
-    return draws.T @ draws / len(draws)
+def _random_starts(stack: Stack, random_state: Seed) -> Iterator[np.ndarray]:
+    """Yield covariances of random shape, at the typical scale of the data."""
+    rng = check_rng(random_state)
+    while True:
+        samples = rng.standard_normal((4 * (stack.rank + 1), stack.rank))
+        samples *= np.sqrt(stack.space.variances)
+        yield samples.T @ samples / len(samples)

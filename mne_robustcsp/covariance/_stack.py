@@ -108,10 +108,6 @@ class Stack:
         """Map signals (trials, channels, samples) into the subspace."""
         return self.space.subspace.project(batch)
 
-    def means(self) -> np.ndarray:
-        """Return each trial's mean over time, (trials, channels)."""
-        return self.trials.means(self.space.centered)
-
     def _part(self, mask: np.ndarray) -> "Stack":
         return self if mask.all() else self[mask]
 
@@ -121,7 +117,10 @@ class Stack:
 
 def _find_space(trials: Trials, centered: bool, limits: Any) -> Space:
     covariances, variances = trials.covariances(centered), trials.variances(centered)
-    means = trials.means(centered) * (not centered)
+
+    def means(indices: np.ndarray) -> np.ndarray:
+        return trials[indices].means() * (not centered)
+
     subspace, pooled = find_subspace(
         covariances, variances, means, trials.channels.types, trials.n_times, limits
     )

@@ -20,6 +20,7 @@ from ._mde import MinimumDivergence
 from ._stack import Stack
 
 _N_PROBE_TRIALS = 2
+_N_PROBE_AXES = 8
 
 
 @fill_doc
@@ -89,7 +90,11 @@ class WishartMDE(MinimumDivergence):
 
     def _summarize(self, stack: Stack) -> tuple[np.ndarray, np.ndarray, Any]:
         """Return each trial's covariance, its log-determinant, and its mean or None."""
-        return stack.matrices, stack.logdets, stack.means() if self._centers() else None
+        return (
+            stack.matrices,
+            stack.logdets,
+            stack.trials.means() if self._centers() else None,
+        )
 
     def _estimate(self, stack: Stack, groups: np.ndarray | None) -> np.ndarray:
         self._settings()  # refuse bad options before any long computation
@@ -162,7 +167,8 @@ def _effective_samples(stack: Stack) -> float:
     """Measure the autocorrelation on the trials of median determinant."""
     middle = max((len(stack) - _N_PROBE_TRIALS) // 2, 0)
     probes = np.argsort(stack.logdets)[middle : middle + _N_PROBE_TRIALS]
-    return effective_samples(stack.project(stack.trials.read(probes)))
+    axes = np.argsort(stack.space.variances)[:: max(stack.rank // _N_PROBE_AXES, 1)]
+    return effective_samples(stack.project(stack.trials.read(probes))[:, axes])
 
 
 @fill_doc

@@ -1,6 +1,7 @@
 """Grid search that computes the trial covariances once."""
 
 import warnings
+from dataclasses import replace
 from os import PathLike
 from time import perf_counter
 from typing import Any, Self
@@ -224,6 +225,7 @@ class CSPSearchCV(EpochsEstimator, GridSearchCV):
             "scoring": self.scoring,
             "return_train_score": self.return_train_score,
         }
+        trials = replace(trials, predict_only=not callable(self.scoring))
         run_jobs(
             _score_candidate,
             [(model, trials, options) for model in models],

@@ -248,7 +248,7 @@ def test_unloaded_epochs_are_read_in_batches(model, monkeypatch):
 
     monkeypatch.setattr(mne.BaseEpochs, "get_data", spy)
     model.fit(lazy)
-    assert 0 < max(sizes) <= 20
+    assert 0 < max(sizes) < 40
 
 
 def test_fit_leaves_its_input_alone(make, spoiled):

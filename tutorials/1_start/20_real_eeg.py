@@ -46,7 +46,9 @@ models = {
     "default": RobustCSPClassifier(),
 }
 for name, model in models.items():
-    before, after = (cross_val_score(model, X, labels).mean() for X in (epochs, spoiled))
+    before, after = (
+        cross_val_score(model, X, labels).mean() for X in (epochs, spoiled)
+    )
     print(f"{name:10}  {before:4.0%} as recorded, {after:4.0%} spoiled")
 
 # %%
