@@ -45,12 +45,15 @@ def simulate(n_trials, n_channels, n_times, sfreq):
     return epochs, epochs.get_data(), epochs.events[:, 2]
 
 
-def best_times(calls):
-    """Return the best milliseconds of each call. Quick calls get more turns."""
+def best_times(calls, turns=None):
+    """Return the best milliseconds of each call.
+
+    All get the same number of ``turns``, or else quick calls get more.
+    """
     times = {name: [] for name in calls}
-    for turn in range(MOST_RUNS):
+    for turn in range(turns or MOST_RUNS):
         for name, call in calls.items():
-            if turn < 2 or sum(times[name]) < SECONDS_PER_CALL:
+            if turns or turn < 3 or sum(times[name]) < SECONDS_PER_CALL:
                 start = perf_counter()
                 call()
                 times[name].append(perf_counter() - start)
@@ -143,7 +146,8 @@ def scaling_times(size):
         {
             "RobustCSP": lambda: RobustCSP().fit(X[: size[0]], y[: size[0]]),
             "10 times the trials": lambda: RobustCSP().fit(X, y),
-        }
+        },
+        turns=10,
     )
     covariance_bytes = 8 * len(X) * size[1] ** 2
     memory = peak_bytes(lambda: RobustCSP().fit(X, y)) / covariance_bytes
