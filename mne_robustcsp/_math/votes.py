@@ -43,18 +43,17 @@ class Vote:
         return features @ self.coefficients + self.intercept
 
 
-def fit_vote(
-    covariances: np.ndarray, is_second: np.ndarray, weights: np.ndarray
-) -> tuple[Vote, np.ndarray]:
-    """Return the vote, and its scores of the training trials.
+def fit_vote(covariances: np.ndarray, sides: np.ndarray) -> tuple[Vote, np.ndarray]:
+    """Return the vote, and its scores of all the trials (m, D, D).
 
-    Half of it comes from LDAs on a few CSP filters, which suit strong effects. A
+    ``sides`` (2, m) holds each trial's weight in the first and in the second class.
+    Half of the vote comes from LDAs on a few CSP filters, which suit strong effects. A
     quarter each comes from ridge classifiers on all CSP filters and on all whitened
     channels, which gather weak and scattered ones.
     """
     size = covariances.shape[1]
-    shares = np.array([weights * ~is_second, weights * is_second])
-    shares /= shares.sum(axis=1, keepdims=True)
+    is_second, weights = sides[1] > 0, sides.sum(axis=0)
+    shares = sides / sides.sum(axis=1, keepdims=True)
     means = np.array([weighted_mean(covariances, share) for share in shares])
     level = max(np.trace(means.mean(axis=0)), np.finfo(float).tiny / RIDGE**2)
     means += RIDGE * level / size * np.eye(size)

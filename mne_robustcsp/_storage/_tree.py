@@ -16,7 +16,7 @@ from .._math.outliers import Calibration
 from .._math.subspace import Subspace
 from .._math.votes import Vote
 from ..classification import AdaptiveLDA, RobustCSPClassifier
-from ..classification._ensemble import Ensemble
+from ..classification._ensemble import Duel, Ensemble
 from ..covariance import (
     MCD,
     GaussianMDE,
@@ -44,6 +44,7 @@ _CLASSES: dict[str, type] = {
         Calibration,
         Channels,
         Discriminant,
+        Duel,
         Ensemble,
         Space,
         Subspace,

@@ -24,6 +24,8 @@ from ..spatial_filters._topomaps import TopomapMixin
 from ._ensemble import fit_ensemble
 from ._lda import SCHEMES, SUPERVISED, AdaptiveLDA, check_declared_classes, decisions
 
+_VOTE_SHRINKAGE = 0.9
+
 
 @fill_doc
 class RobustCSPClassifier(TopomapMixin, ClassifierMixin, EpochsEstimator):
@@ -51,7 +53,8 @@ class RobustCSPClassifier(TopomapMixin, ClassifierMixin, EpochsEstimator):
     window : int
         Trials that the ``"window"`` scheme remembers.
     shrinkage : float | "auto" | None
-        Shrinkage of the LDA's covariance.
+        Shrinkage of the LDA's covariance. For the default's votes on three or more
+        classes, ``"auto"`` is 0.9.
     %(picks)s
     %(info)s
     %(verbose)s
@@ -65,8 +68,8 @@ class RobustCSPClassifier(TopomapMixin, ClassifierMixin, EpochsEstimator):
     outlier_scores_ : ndarray, shape (n_trials,)
         The training trials' scores, as from :func:`add_trial_weights`.
     filters_ : ndarray, shape (n_components, n_channels)
-        Those of ``spatial_filter_``, or else the leading pair of each band (and of each
-        class, if there are more than two).
+        Those of ``spatial_filter_``, or else the leading pair of each band (and
+        within it, of each two classes).
     patterns_ : ndarray, shape (n_components, n_channels)
         The matching patterns.
     evals_ : ndarray, shape (n_components,)
@@ -346,6 +349,9 @@ class RobustCSPClassifier(TopomapMixin, ClassifierMixin, EpochsEstimator):
         )
         self.bands_ = self._ensemble.band_edges() * (trials.sfreq or 1)
         self.spatial_filter_ = None
+        if len(fits.classes) > 2 and self.shrinkage == "auto":
+            # The votes are overfitted, so their covariance says little of new trials.
+            self.lda_.shrinkage = _VOTE_SHRINKAGE
         return fits, features
 
     def _configure_lda(self) -> AdaptiveLDA:

@@ -1,28 +1,42 @@
 """The default front end of the classifier: votes averaged over sub-bands."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 
 from .._input import Trials
 from .._math import bands, csp
-from .._math.linalg import diagonals, weighted_mean, with_ridge
+from .._math.linalg import RIDGE, diagonals, weighted_mean, with_ridge
 from .._math.repair import repaired
 from .._math.votes import Vote, fit_vote
 from ..covariance._stack import Space, Stack
 
 _N_PROBE_TRIALS = 8
 _SUSPECT_SCORE = 2.0  # a repair leaves a trial without gross directions unchanged
+_UNEVEN_RATIO = 1.4  # below this the bias is smaller than the error of measuring it
+_N_FOLDS = 3
+
+
+@dataclass
+class Duel:
+    """The votes of all bands on one pair of classes."""
+
+    first: int
+    second: int
+    votes: list[Vote]
+    #: How far the mean vote on unseen trials leans toward the second class.
+    bias: float
 
 
 @dataclass
 class Ensemble:
-    """One vote per band and class. Two classes share a single vote."""
+    """A duel for every pair of classes."""
 
     #: Edges of the narrowest bands, in cycles per sample.
     edges: np.ndarray
-    #: By band, then by class.
-    votes: list[list[Vote]]
+    duels: list[Duel]
     #: The weighted mean covariance in each of the narrowest bands.
     usual_parts: np.ndarray
 
@@ -32,25 +46,26 @@ class Ensemble:
         return self.edges[[(run.start, run.stop) for run in runs], ...]
 
     def features(self, stack: Stack, outlier_scores: np.ndarray) -> np.ndarray:
-        """Return the mean vote for each class, (trials, 1 or classes)."""
+        """Return the net vote for each class; of two, only for the second."""
         trials, fitted_rate = stack.trials, stack.trials.channels.sfreq
         stretch = fitted_rate / trials.sfreq if fitted_rate and trials.sfreq else 1.0
         parts = _band_covariances(trials, stack.space, self.edges * stretch)
         for trial in np.flatnonzero(outlier_scores > _SUSPECT_SCORE):
             parts[trial] = repaired(parts[trial], self.usual_parts)
-        total = np.zeros((len(trials), len(self.votes[0])))
-        for run, votes in zip(
-            bands.nested_bands(parts.shape[1]), self.votes, strict=True
-        ):
-            covariances = parts[:, run].sum(axis=1)
-            for column, vote in enumerate(votes):
-                total[:, column] += vote.score(vote.features(covariances))
-        return total / len(self.votes)
+        return self.tally([_mean_vote(d.votes, parts) - d.bias for d in self.duels])
+
+    def tally(self, votes: list[np.ndarray]) -> np.ndarray:
+        """Add up the duels' mean votes by class."""
+        totals = np.zeros((len(votes[0]), self.duels[-1].second + 1))
+        for duel, vote in zip(self.duels, votes, strict=True):
+            totals[:, duel.second] += vote
+            totals[:, duel.first] -= vote
+        return totals[:, 1:] if len(votes) == 1 else totals
 
 
 @dataclass
 class Components:
-    """The leading pair of CSP filters of each band and class, in channel space."""
+    """The leading pair of CSP filters of each band and duel, in channel space."""
 
     filters: np.ndarray
     patterns: np.ndarray
@@ -61,49 +76,75 @@ def fit_ensemble(
     stack: Stack, codes: np.ndarray, weights: np.ndarray, outlier_scores: np.ndarray
 ) -> tuple[Ensemble, np.ndarray, Components]:
     """Return the ensemble, its features of the training trials, and what to plot."""
-    trials, subspace = stack.trials, stack.space.subspace
+    trials = stack.trials
     probes = np.sort(np.argsort(outlier_scores)[:_N_PROBE_TRIALS])
     pass_band = bands.pass_band(stack.project(trials.read(probes)), trials.sfreq)
     edges = bands.split_band(*pass_band, trials.n_times)
     parts = _band_covariances(trials, stack.space, edges)
-    contrasts = [codes == code for code in range(codes.max() + 1)]
-    contrasts = contrasts[1:] if len(contrasts) == 2 else contrasts
-    votes, scores, shown = [], [], []
-    for run in bands.nested_bands(parts.shape[1]):
-        covariances = parts[:, run].sum(axis=1)
-        fits = [fit_vote(covariances, contrast, weights) for contrast in contrasts]
-        votes.append([vote for vote, _ in fits])
-        scores.append([score for _, score in fits])
-        for (vote, _), contrast in zip(fits, contrasts, strict=True):
-            shown.append(
-                _leading_pair(vote, covariances, contrast, weights, stack.space)
-            )
+    duels, scores = [], []
+    for first, second in combinations(range(codes.max() + 1), 2):
+        sides = np.array([weights * (codes == first), weights * (codes == second)])
+        votes, score = _fit_votes(parts, sides)
+        duels.append(Duel(first, second, votes, _bias(parts, sides)))
+        scores.append(score)
     usual = weighted_mean(parts, weights)
-    diagonals(usual)[:] += 1e-10 * stack.space.variances
-    filters, patterns, evals = map(np.concatenate, zip(*shown, strict=True))
-    patterns = patterns @ subspace.inverse.T
-    signs = csp.peak_signs(patterns)
-    components = Components(signs * filters @ subspace.basis, signs * patterns, evals)
-    return Ensemble(edges, votes, usual), np.mean(scores, axis=0).T, components
-
-
-def _leading_pair(
-    vote: Vote,
-    covariances: np.ndarray,
-    contrast: np.ndarray,
-    weights: np.ndarray,
-    space: Space,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    means = [
-        weighted_mean(covariances, weights * side) for side in (~contrast, contrast)
+    diagonals(usual)[:] += RIDGE * stack.space.variances
+    ensemble = Ensemble(edges, duels, usual)
+    class_parts = [
+        weighted_mean(parts, weights * (codes == c)) for c in np.unique(codes)
     ]
-    total = with_ridge(means[0] + means[1], space.variances)
-    filters = csp.normalized(vote.filters[:2], total)
-    return (
-        filters,
-        csp.patterns_of(filters, total),
-        csp.merits(filters, np.array(means)),
+    shown = _components(duels, np.array(class_parts), stack.space)
+    return ensemble, ensemble.tally(scores), shown
+
+
+def _each_band(parts: np.ndarray) -> Iterator[np.ndarray]:
+    for run in bands.nested_bands(parts.shape[1]):
+        yield parts[:, run].sum(axis=1)
+
+
+def _fit_votes(parts: np.ndarray, sides: np.ndarray) -> tuple[list[Vote], np.ndarray]:
+    """Return each band's vote, and their mean on all trials, weighted or not."""
+    votes, scores = zip(
+        *(fit_vote(band, sides) for band in _each_band(parts)), strict=True
     )
+    return list(votes), np.mean(scores, axis=0)
+
+
+def _mean_vote(votes: list[Vote], parts: np.ndarray) -> np.ndarray:
+    pairs = zip(votes, _each_band(parts), strict=True)
+    return np.mean([vote.score(vote.features(band)) for vote, band in pairs], axis=0)
+
+
+def _bias(parts: np.ndarray, sides: np.ndarray) -> float:
+    """Measure by cross-validation how far the votes lean on unseen trials.
+
+    Filters overfit the smaller class more, so new trials look like the larger one.
+    Classes of equal size overfit alike, and need no correction.
+    """
+    counted = sides > 0.5 * sides.max(axis=1, keepdims=True)
+    smaller, larger = np.sort(counted.sum(axis=1))
+    if smaller < _N_FOLDS or larger < _UNEVEN_RATIO * smaller:
+        return 0.0
+    folds = (counted.cumsum(axis=1) * (sides > 0)).sum(axis=0) % _N_FOLDS
+    unseen = np.empty(len(parts))
+    for fold in range(_N_FOLDS):
+        held_out = folds == fold
+        unseen[held_out] = _fit_votes(parts, sides * ~held_out)[1][held_out]
+    return float(np.mean(sides @ unseen / sides.sum(axis=1)))
+
+
+def _components(duels: list[Duel], class_parts: np.ndarray, space: Space) -> Components:
+    rows = []
+    for band, class_means in enumerate(_each_band(class_parts)):
+        for duel in duels:
+            means = class_means[[duel.first, duel.second]]
+            total = with_ridge(means.sum(axis=0), space.variances)
+            pair = csp.normalized(duel.votes[band].filters[:2], total)
+            rows.append((pair, csp.patterns_of(pair, total), csp.merits(pair, means)))
+    filters, patterns, evals = map(np.concatenate, zip(*rows, strict=True))
+    patterns = patterns @ space.subspace.inverse.T
+    signs = csp.peak_signs(patterns)
+    return Components(signs * filters @ space.subspace.basis, signs * patterns, evals)
 
 
 def _band_covariances(trials: Trials, space: Space, edges: np.ndarray) -> np.ndarray:

@@ -91,12 +91,13 @@ def main():
     parser = report.subject_parser(__doc__)
     parser.add_argument("--seed", type=int, default=0, help="seed of the artefacts")
     parser.add_argument("--skip", nargs="*", default=[], help="e.g. mcd, which is slow")
+    parser.add_argument("--only", default="", help="a word in the names to run")
     args = parser.parse_args()
     report.print_machine()
     models = {
         name: model
         for name, model in (methods.ours() | methods.peers()).items()
-        if not any(word in name for word in args.skip)
+        if args.only in name and not any(word in name for word in args.skip)
     }
 
     def run(function, *extra):
@@ -121,6 +122,8 @@ def main():
             report.print_table(
                 "Lead of the default, 95% interval", pd.DataFrame(leads).T
             )
+    if methods.DEFAULT not in models:
+        return
     online = run(score_adaptation, args.seed)
     table = online.pivot_table("accuracy", "scheme", "order", sort=False)
     report.print_table("Accuracy of the default with adaptation (%)", table)

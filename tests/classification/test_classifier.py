@@ -172,3 +172,23 @@ def test_partial_fit_without_a_scheme_says_so(epochs):
 def test_score_takes_labels_from_before_rejection(epochs):
     model = RobustCSPClassifier().fit(epochs)
     assert model.score(unloaded(epochs, [1]), 3 - epochs.events[:, 2]) == 0
+
+
+def test_default_does_not_lean_toward_the_larger_class():
+    recalls = []
+    for seed in range(3):
+        epochs = simulate_motor_imagery(
+            70, n_channels=48, effect=0.3, random_state=seed
+        )
+        left, right = epochs["left_hand"], epochs["right_hand"]
+        model = RobustCSPClassifier().fit([left[:36], right[:4]])
+        recalls.append([model.score(left[36:]), model.score(right[36:])])
+    assert np.mean(recalls, axis=0).min() > 0.6
+
+
+def test_default_decodes_four_spoiled_classes():
+    classes = ("left_hand", "right_hand", "foot", "tongue")
+    epochs = simulate_motor_imagery(50, classes=classes, effect=0.5, random_state=0)
+    model = RobustCSPClassifier().fit(add_artifacts(epochs[:100], random_state=0))
+    assert model.score(epochs[100:]) > 0.85
+    assert model.patterns_.shape == (7 * 6 * 2, 32)
