@@ -77,7 +77,7 @@ n_iter_ : int
     "mde_attributes": """
 beta_ : float
     The beta used.
-objective_history_ : ndarray, shape (n_iter_,)
+objective_history_ : ndarray, shape (n_iter,)
     The divergence before each step, up to a constant. At a fixed beta it falls;
     with ``beta="auto"`` each value belongs to that step's beta.""",
     "wishart_attributes": """

@@ -97,7 +97,7 @@ class DivergenceCSP(BaseCSP):
     Attributes
     ----------
     %(csp_attributes)s
-    objective_history_ : ndarray, shape (n_iter_ + 1,)
+    objective_history_ : ndarray, shape (n_iter + 1,)
         The objective at the best start and after each of its steps.
     pairs_ : ndarray of int, shape (n_pairs, 2)
         The positions of the paired trials in the input.

@@ -55,8 +55,8 @@ for name, model in models.items():
 # Patterns
 # --------
 # The robust patterns keep both hand areas when trials are spoiled. Their first map is a
-# single electrode that differs between the classes throughout the recording, which no
-# weighting of trials can mend.
+# single electrode even as recorded: what is too mild to make outliers can still win a
+# filter, so always look.
 cases = {
     "Robust CSP, as recorded": (epochs, "wmde"),
     "Robust CSP, spoiled": (spoiled, "wmde"),
