@@ -78,7 +78,7 @@ class Estimator(BaseEstimator):
         if self.__sklearn_is_fitted__():
             found = self._findings()
         rows = "".join(
-            f"<tr><th>{html.escape(topic)}</th><td>{html.escape(text)}</td></tr>"
+            f"<tr><th>{html.escape(topic)}&emsp;</th><td>{html.escape(text)}</td></tr>"
             for topic, text in found.items()
         )
         title = f"<code>{html.escape(self._call())}</code>"

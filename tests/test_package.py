@@ -58,7 +58,8 @@ def test_every_parameter_is_documented(name):
 
 
 def test_import_loads_neither_pyplot_nor_h5py():
-    code = "import sys, mne_robustcsp; print({'matplotlib.pyplot', 'h5py'} & set(sys.modules))"
+    heavy = "{'matplotlib.pyplot', 'h5py'}"
+    code = f"import sys, mne_robustcsp; print({heavy} & set(sys.modules))"
     assert (
         subprocess.check_output([sys.executable, "-c", code], text=True).strip()
         == "set()"
@@ -77,6 +78,7 @@ def test_mathematics_imports_neither_mne_nor_matplotlib():
         "numpy",
         "scipy",
         "collections",
+        "math",
         "dataclasses",
         "functools",
         "_threads",
@@ -92,7 +94,7 @@ def test_repr_says_what_the_fit_found(spoiled):
     page = RobustCSPClassifier(picks=["<b>"])._repr_mimebundle_()["text/html"]
     assert "&lt;b&gt;" in page
     assert (
-        "<th>outliers</th><td>8</td>"
+        "<th>outliers&emsp;</th><td>8</td>"
         in RobustCSPClassifier().fit(spoiled)._repr_html_()
     )
 

@@ -1,12 +1,13 @@
 """The product's claims on real EEG. The benchmarks measure them in full."""
 
+import numpy as np
 import pandas as pd
 import pytest
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.model_selection import ShuffleSplit, cross_val_score
 from sklearn.pipeline import make_pipeline
 
-from mne_robustcsp import RobustCSP, RobustCSPClassifier
+from mne_robustcsp import RobustCSP, RobustCSPClassifier, add_trial_weights
 from mne_robustcsp.simulation import add_artifacts
 from tests.benchmarks import accuracy, methods, outliers
 from tests.helpers import cosines
@@ -84,3 +85,12 @@ def test_outlier_detection(subjects):
     assert found["caught (%)"] >= 95
     assert found["flagged as recorded (%)"] <= 4
     assert found["right channel (%)"] >= 90
+
+
+@pytest.mark.parametrize("subject", [1, 29])
+@pytest.mark.parametrize("size", [3, 4, 5, 7])
+def test_small_classes_keep_their_ordinary_trials(real_eeg, subject, size):
+    table = add_trial_weights(
+        real_eeg.read_epochs(subject)[:35], y=np.arange(35) % (35 // size)
+    ).metadata
+    assert table["trial_weight"][table["outlier_score"] < 3].min() > 0.1

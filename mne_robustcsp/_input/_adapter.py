@@ -63,6 +63,8 @@ def _as_array(X: Any) -> np.ndarray:
             raise TypeError(f"Got Raw. {_WANTED}; mne.Epochs(raw, ...) cuts trials.")
         if isinstance(first, mne.Evoked):
             raise TypeError(f"Got Evoked, an average without trials. {_WANTED}.")
+        if hasattr(first, "freqs"):
+            raise TypeError(f"Got {type(first).__name__}, not time series. {_WANTED}.")
     try:
         array = np.asarray(X)
     except ValueError:
@@ -101,7 +103,13 @@ def _from_epochs(
                 f"{epochs.info['sfreq']:g} Hz, but the first has {n_times} at "
                 f"{sfreq:g} Hz. Crop or resample them to match."
             )
-    picks = [channels.locate(epochs.info) for epochs in recordings]
+    picks = []
+    for index, epochs in enumerate(recordings):
+        try:
+            picks.append(channels.locate(epochs.info))
+        except ValueError as error:
+            where = f" (Item {index} of the list.)" * (len(recordings) > 1)
+            raise ValueError(f"{error}{where}") from None
     remaining = [_after_rejection(epochs) for epochs in recordings]
     kept = np.concatenate(
         [
@@ -111,6 +119,8 @@ def _from_epochs(
             for before, after in zip(recordings, remaining, strict=True)
         ]
     )
+    if not len(kept):
+        raise ValueError("No epochs are left: the selection has 0. Pass at least one.")
     if not kept.any():
         raise ValueError(
             f"No epochs are left: 0 of {len(kept)} remain. See epochs.drop_log, and "
@@ -122,15 +132,20 @@ def _from_epochs(
         else epochs
         for epochs in remaining
     ]
+    if any(isinstance(piece, np.ndarray) and np.iscomplexobj(piece) for piece in data):
+        raise TypeError(f"Got Epochs of complex numbers. {_WANTED}.")
     trials = _new_trials(Signals(data, picks), channels, n_times, sfreq, kept)
     selection = np.concatenate([epochs.selection for epochs in remaining])
     pieces_of_one = len(remaining) in (1, len(selection))
     if pieces_of_one and len(set(selection.tolist())) == len(selection):
         trials.sequence = selection  # it survives shuffling and scikit-learn's splits
+    events = np.concatenate([epochs.events[:, 2] for epochs in remaining])
     if use_events:
-        trials.labels = np.concatenate([epochs.events[:, 2] for epochs in remaining])
-        trials.conditions = _conditions(remaining)
-    return _with_labels(trials, y)
+        return replace(trials, labels=events, conditions=_conditions(remaining))
+    trials = _with_labels(trials, y)
+    if trials.labels is not None and np.array_equal(trials.labels, events):
+        trials.conditions = {c: n for e in remaining for n, c in e.event_id.items()}
+    return trials
 
 
 def _after_rejection(epochs: mne.BaseEpochs) -> mne.BaseEpochs:
@@ -142,16 +157,29 @@ def _after_rejection(epochs: mne.BaseEpochs) -> mne.BaseEpochs:
 
 
 def _conditions(recordings: list[mne.BaseEpochs]) -> dict[int, str]:
-    codes: dict[str, int] = {}
+    conditions: dict[int, str] = {}
     for epochs in recordings:
-        for name, code in epochs.event_id.items():
-            if codes.setdefault(name, code) != code:
-                raise ValueError(
-                    f"The condition {name!r} has the event code {codes[name]} in one "
-                    f"item of the list and {code} in another. Use the same codes "
-                    "throughout, or pass y."
-                )
-    return {code: name for name, code in codes.items()}
+        own = {code: name for name, code in epochs.event_id.items()}
+        check_same_events(conditions, own)
+        if clashes := [c for c in own if conditions.get(c, own[c]) != own[c]]:
+            raise ValueError(
+                f"The event code {clashes[0]} is {conditions[clashes[0]]!r} in one "
+                f"item of the list and {own[clashes[0]]!r} in another. Make them "
+                "agree, or pass y."
+            )
+        conditions |= own
+    return conditions
+
+
+def check_same_events(earlier: dict[int, str], later: dict[int, str]) -> None:
+    """Refuse a condition whose event code has changed, as it can between files."""
+    codes = {name: code for code, name in earlier.items()}
+    for code, name in later.items():
+        if codes.get(name, code) != code:
+            raise ValueError(
+                f"The condition {name!r} has the event code {codes[name]} in earlier "
+                f"Epochs and {code} in these. Use the same codes throughout, or pass y."
+            )
 
 
 def _new_trials(

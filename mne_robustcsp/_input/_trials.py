@@ -48,7 +48,7 @@ class Trials:
     labels: np.ndarray | None = None
     #: Condition names by label, where the labels are event codes.
     conditions: dict[Any, str] = field(default_factory=dict)
-    #: Whether a model fitted on them will only predict, as a candidate in a search does.
+    #: Whether a model fitted on them will only predict, as in a search.
     predict_only: bool = False
     _cache: dict[Hashable, Any] = field(default_factory=dict)
 
@@ -104,7 +104,12 @@ class Trials:
             raise ValueError(
                 "y holds continuous values. Pass one class label per trial."
             )
-        classes, codes = np.unique(self.labels, return_inverse=True)
+        try:
+            classes, codes = np.unique(self.labels, return_inverse=True)
+        except TypeError:
+            raise TypeError(
+                "y mixes text and numbers. Use one kind of label."
+            ) from None
         counts = np.bincount(codes)
         if len(classes) < minimum or (minimum > 1 and counts.min() < 2):
             found = dict(zip(classes.tolist(), counts.tolist(), strict=True))

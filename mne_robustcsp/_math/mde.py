@@ -9,7 +9,7 @@ from .robust import median_and_spread
 
 _STEEPNESS = 0.3  # log weight lost per robust standard deviation of log-likelihood
 _LARGEST_LEAD = 3.0  # in robust standard deviations; keeps one item from taking over
-_ADAPTIVE_STEPS = 30  # then beta is held, since a median can keep the iteration cycling
+_ADAPTIVE_STEPS = 10  # then beta can only fall, or a median could keep it cycling
 _LARGEST_EXPONENT = 700.0
 
 
@@ -42,19 +42,18 @@ def choose_beta(
     step: int,
     previous: float,
     log_likelihoods: np.ndarray,
-    model_spread: float,
+    least_spread: float,
 ) -> float:
     """Return the beta of a step: fixed, or matched to the log-likelihoods' spread.
 
-    ``model_spread`` is their standard deviation under the model, the least to expect.
+    ``least_spread`` is the standard deviation to expect of them without any outlier.
     """
     if settings.beta is not None:
         return settings.beta
-    if step >= _ADAPTIVE_STEPS:
-        return previous
     centre, spread = median_and_spread(log_likelihoods)
     lead = (log_likelihoods.max() - centre) / _LARGEST_LEAD
-    return _STEEPNESS / max(spread, lead, model_spread)
+    beta = _STEEPNESS / max(spread, lead, least_spread)
+    return beta if step < _ADAPTIVE_STEPS else min(beta, previous)
 
 
 def tilt(log_likelihoods: np.ndarray, beta: float) -> tuple[np.ndarray, float]:

@@ -46,10 +46,13 @@ def wishart_mde(
         if common_mean:
             scatter = covariances + offsets[:, :, None] * offsets[:, None, :]
             scatter_logdets = log_determinants(scatter, variances, ridge) + penalties
-        log_likelihoods = (nu - size - 1) / 2 * (
-            scatter_logdets - logdet + size * log(nu)
-        ) - nu / 2 * traces(precision, scatter)
-        beta = mde.choose_beta(settings, step, beta, log_likelihoods, model_spread)
+        fits, sizes = traces(precision, scatter), scatter_logdets - logdet
+        log_likelihoods = (nu - size - 1) / 2 * (sizes + size * log(nu)) - nu / 2 * fits
+        # A trial is this much more likely merely for being part of the mean. In a small
+        # class that would feed on itself, if it counted as a real difference.
+        own_share = nu * median(fits - sizes - size) / max(len(fits) - 2, 1)
+        least_spread = max(model_spread, own_share)
+        beta = mde.choose_beta(settings, step, beta, log_likelihoods, least_spread)
         weights, log_mean_weight = mde.tilt(log_likelihoods, beta)
         tilted_nu = (1 + beta) * nu - beta * (size + 1)
         log_integral = _log_volume(tilted_nu, size, 2 / (1 + beta))

@@ -85,6 +85,11 @@ def encode(value: Any, arrays: list[np.ndarray]) -> Any:
         return {"generator": encode(value.bit_generator.state, arrays)}
     if isinstance(value, np.random.RandomState):
         return {"random_state": encode(value.get_state(), arrays)}
+    if isinstance(value, np.ndarray):
+        raise TypeError(
+            f"Cannot save labels or parameters of the type {value.dtype}. Use numbers "
+            "or text."
+        )
     if _CLASSES.get(type(value).__name__) is not type(value):
         raise TypeError(
             f"Cannot save a model that holds a {type(value).__module__}."

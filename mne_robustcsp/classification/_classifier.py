@@ -13,7 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._base import EpochsEstimator, Verbose
 from .._checks import check_option
 from .._docs import fill_doc
-from .._input import Trials, as_trials, match_trials
+from .._input import Trials, as_trials, check_same_events, match_trials
 from .._math.outliers import OUTLIER_THRESHOLD, plausibility
 from ..covariance._base import describe_fit
 from ..covariance._by_class import ClassFits, fit_classes
@@ -108,14 +108,13 @@ class RobustCSPClassifier(TopomapMixin, ClassifierMixin, EpochsEstimator):
         self.verbose = verbose
 
     @fill_doc
-    def fit(self, X: Any, y: Any = None, *, groups: Any = None) -> Self:
+    def fit(self, X: Any, y: Any = None) -> Self:
         """Calibrate: weigh the trials, then fit the filters and the LDA.
 
         Parameters
         ----------
         %(X)s
         %(y)s
-        %(groups)s
 
         Returns
         -------
@@ -127,10 +126,10 @@ class RobustCSPClassifier(TopomapMixin, ClassifierMixin, EpochsEstimator):
             self._configure_lda()._schedule()
             trials = self._as_trials(X, y)
             fit = self._fit_ensemble if self.spatial_filter is None else self._fit_csp
-            fits, features = fit(trials, groups)
+            fits, features = fit(trials)
             self.classes_, self.rank_ = fits.classes, fits.stack.rank
             self._channels, self._space = trials.channels, fits.stack.space
-            self._n_times = trials.n_times
+            self._n_times, self._conditions = trials.n_times, trials.conditions
             self._weighing = describe_fit(self.weights_, self.rank_, fits.estimators)
             weights = _keep_priors(self.weights_, fits.codes)
             self.lda_._fit_features(features, fits.classes[fits.codes], weights)
@@ -317,9 +316,9 @@ class RobustCSPClassifier(TopomapMixin, ClassifierMixin, EpochsEstimator):
         picks = inner.picks if self.picks is None else self.picks
         return as_trials(X, y, picks=picks, info=self.info or inner.info)
 
-    def _fit_csp(self, trials: Trials, groups: Any) -> tuple[ClassFits, np.ndarray]:
+    def _fit_csp(self, trials: Trials) -> tuple[ClassFits, np.ndarray]:
         csp = self.spatial_filter_ = clone(self.spatial_filter)
-        fits = csp._fit_trials(trials, groups)
+        fits = csp._fit_trials(trials)
         if not trials.predict_only:  # this would be most of a search's time
             self._calibration, self.outlier_scores_ = fits.calibrate()
         self.filters_, self.patterns_, self.evals_ = (
@@ -330,14 +329,11 @@ class RobustCSPClassifier(TopomapMixin, ClassifierMixin, EpochsEstimator):
         self.weights_, self.bands_ = fits.weights, None
         return fits, csp._features(trials)
 
-    def _fit_ensemble(
-        self, trials: Trials, groups: Any
-    ) -> tuple[ClassFits, np.ndarray]:
-        fits = fit_classes(trials, "wmde", groups=groups, min_classes=2)
+    def _fit_ensemble(self, trials: Trials) -> tuple[ClassFits, np.ndarray]:
+        fits = fit_classes(trials, "wmde", min_classes=2)
         self._calibration, self.outlier_scores_ = fits.calibrate()
         # Ordinary trials all count fully, which matters when there are few.
         weights = plausibility(self.outlier_scores_)
-        weights *= 1 if groups is None else fits.weights
         self.weights_ = weights / weights.max()
         self._ensemble, features, shown = fit_ensemble(
             fits.stack, fits.codes, self.weights_, self.outlier_scores_
@@ -364,11 +360,19 @@ class RobustCSPClassifier(TopomapMixin, ClassifierMixin, EpochsEstimator):
 
     def _stack(self, X: Any, y: Any = None, use_events: bool = False) -> Stack:
         check_is_fitted(self)
-        return Stack(
-            match_trials(X, self._channels, y, use_events=use_events), self._space
-        )
+        trials = match_trials(X, self._channels, y, use_events=use_events)
+        if use_events and y is None and trials.labels is not None:
+            check_same_events(self._conditions, trials.conditions)
+            events, known = set(trials.labels.tolist()), self.classes_.tolist()
+            if not events <= set(known):
+                raise ValueError(
+                    f"The event codes {sorted(events)} hold an unknown label: the "
+                    f"model was fitted on {known}. Pass y, as in the fit."
+                )
+        return Stack(trials, self._space)
 
     def _outlier_scores(self, stack: Stack) -> np.ndarray:
+        stack.warn_if_other_unit()
         length_ratio = stack.trials.n_times / self._n_times
         logdets = stack.logdets_of(stack.matrices)
         return self._calibration.scores(stack.matrices, logdets, length_ratio)

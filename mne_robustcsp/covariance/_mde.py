@@ -120,8 +120,8 @@ class MinimumDivergence(CovarianceEstimator):
         if count > 2 and effective < max(1.5, 0.05 * count):
             warnings.warn(
                 f"The weights of {name} collapsed: at beta={solution.beta:.3g} the "
-                f"effective number is {effective:.1f} of {count}. Use a smaller beta, "
-                "or beta='auto'.",
+                f"effective number is {effective:.1f} of {count}. Use a smaller beta"
+                + ("." if self.beta == "auto" else ", or beta='auto'."),
                 RuntimeWarning,
                 stacklevel=2,
             )

@@ -23,7 +23,6 @@ def add_trial_weights(
     covariance_estimator: Any = "wmde",
     *,
     y: Any = None,
-    groups: Any = None,
     picks: Any = None,
     verbose: Verbose = None,
 ) -> mne.BaseEpochs:
@@ -48,7 +47,6 @@ def add_trial_weights(
         own pending ``reject=`` is applied, so that the rows line up.
     %(covariance_estimator)s
     %(y)s
-    %(groups)s
     %(picks)s
     %(verbose)s
 
@@ -58,9 +56,7 @@ def add_trial_weights(
         The same object.
     """
     check_epochs(epochs)
-    table = judge_trials(
-        as_trials(epochs, y, picks=picks), covariance_estimator, groups
-    )
+    table = judge_trials(as_trials(epochs, y, picks=picks), covariance_estimator)
     write_metadata(epochs, table)
     with log_level(verbose):
         logger.info(
@@ -69,12 +65,10 @@ def add_trial_weights(
     return epochs
 
 
-def judge_trials(
-    trials: Trials, covariance_estimator: Any = "wmde", groups: Any = None
-) -> pd.DataFrame:
+def judge_trials(trials: Trials, covariance_estimator: Any = "wmde") -> pd.DataFrame:
     """Return the four columns for trials that are compared with each other."""
     with single_blas_thread():
-        fits = fit_classes(trials, covariance_estimator, groups=groups)
+        fits = fit_classes(trials, covariance_estimator)
         return verdicts(fits.stack, *fits.calibrate(), fits.weights)
 
 

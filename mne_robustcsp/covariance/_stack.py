@@ -1,5 +1,6 @@
 """Trial covariances in the space that the data span."""
 
+import warnings
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -13,6 +14,9 @@ from .._math.subspace import Subspace, find_subspace
 
 _DEAD_VARIANCE = 1e-12  # of the channel's usual variance
 _SHORT_TRIAL_RIDGE = 1e-3
+_OTHER_UNIT = (
+    1e10  # a ratio of variances that no artefact reaches; µV and V are 1e12 apart
+)
 
 
 @dataclass(eq=False)
@@ -90,6 +94,18 @@ class Stack:
     def plain_logdets(self, matrices: np.ndarray) -> np.ndarray:
         """Return finite log-determinants of any covariances in this space."""
         return log_determinants(matrices, self.space.variances, self.ridge)
+
+    def warn_if_other_unit(self) -> None:
+        """Warn if every trial is vastly larger or smaller than those of the fit."""
+        usual = self.space.channel_variances
+        ratios = self.trials.variances(self.space.centered).sum(axis=1) / usual.sum()
+        if ratios.min() > _OTHER_UNIT or 0 < ratios.max() < 1 / _OTHER_UNIT:
+            warnings.warn(
+                f"The signals are about {np.median(ratios) ** 0.5:.0e} times as large "
+                "as at the fit. Check that they are in the same unit.",
+                RuntimeWarning,
+                stacklevel=2,
+            )
 
     def typical_trials(self) -> np.ndarray:
         """Flag the most ordinary half of the trials, for a robust start."""

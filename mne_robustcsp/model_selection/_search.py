@@ -131,6 +131,7 @@ class CSPSearchCV(EpochsEstimator, GridSearchCV):
                 )
                 for c in candidates
             ]
+            _check_same_channels(models)
             trials = _first_step(models[0])._as_trials(X, y)
             trials.classes()
             trials.covariances()  # once, before any other process gets a copy
@@ -203,15 +204,6 @@ class CSPSearchCV(EpochsEstimator, GridSearchCV):
         candidates = list(ParameterGrid(grid))
         if not candidates:
             raise ValueError("param_grid is an empty list. Pass candidates, or None.")
-        if any(
-            key.rpartition("__")[2] in ("picks", "info")
-            for c in candidates
-            for key in c
-        ):
-            raise ValueError(
-                "CSPSearchCV shares one set of channels, so it cannot vary picks or "
-                "info. Use scikit-learn's GridSearchCV for that."
-            )
         return RobustCSPClassifier(model) if isinstance(
             model, BaseCSP
         ) else model, candidates
@@ -270,6 +262,19 @@ def _first_step(model: Any) -> Any:
             f"that starts with one, got {type(step).__name__}. Use GridSearchCV for it."
         )
     return step
+
+
+def _check_same_channels(models: list[Any]) -> None:
+    def channel_options(model: Any) -> list[tuple[str, Any]]:
+        options = [(k.rpartition("__")[2], v) for k, v in model.get_params().items()]
+        return [(k, v) for k, v in options if k in ("picks", "info") and v is not None]
+
+    first = channel_options(models[0])
+    if any(repr(first) != repr(channel_options(model)) for model in models[1:]):
+        raise ValueError(
+            "CSPSearchCV shares one set of channels, so it cannot vary picks or "
+            "info. Use scikit-learn's GridSearchCV for that."
+        )
 
 
 def _score_candidate(model: Any, trials: Trials, options: dict[str, Any]) -> Any:

@@ -224,6 +224,8 @@ class BaseCSP(TopomapMixin, TransformerMixin, EpochsEstimator):
             return trials.map(lambda batch: self.filters_ @ batch)
         power = self._power(trials)
         if self._standardizes():
+            if not hasattr(self, "mean_"):
+                raise ValueError("log=False was set after the fit. Fit again.")
             return (power - self.mean_) / self.std_
         return np.log(np.maximum(power, self._floor))
 

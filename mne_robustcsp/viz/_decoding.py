@@ -159,7 +159,12 @@ def plot_features(
             )
     _draw_boundaries(ax, classifier, origin, plane)
     ax.set(xlabel=labels[0], ylabel=labels[1])
-    ax.legend(fontsize="small")
+    below: Any = {
+        "loc": "upper center",
+        "bbox_to_anchor": (0.5, -0.16),
+        "frameon": False,
+    }
+    ax.legend(fontsize="small", ncols=len(stacks), **below)
     return finish(figure, show)
 
 

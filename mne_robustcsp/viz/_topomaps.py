@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from ._style import finish, make_axes
 
 _MOST_COLUMNS = 6
+_NO_TOPOGRAPHY = ("eog", "ecg", "emg", "misc", "stim", "resp", "bio", "ref_meg")
 
 
 def draw_maps(
@@ -25,7 +26,13 @@ def draw_maps(
     """Draw rows of ``maps`` (components, channels), for one channel type or all."""
     chosen = _choose(components, len(maps))
     types = np.array(info.get_channel_types())
-    kinds = list(dict.fromkeys(types.tolist()))
+    kinds = [
+        kind
+        for kind in dict.fromkeys(types.tolist())
+        if kind not in _NO_TOPOGRAPHY and (types == kind).sum() > 1
+    ]
+    if not kinds:
+        raise ValueError("A topomap needs at least 2 EEG or MEG channels of one type.")
     if ch_type is not None:
         if ch_type not in kinds:
             raise ValueError(f"There is no {ch_type!r} channel. Choose one of {kinds}.")

@@ -52,7 +52,8 @@ def plot_worst_trials(
 ) -> Figure:
     """Plot the lowest-weighted trials, each beside a typical trial of its class.
 
-    The channel to blame is drawn in colour over the other channels of its type.
+    The channel to blame is drawn in colour over the other channels of its type. Each
+    channel is drawn about its median.
 
     Parameters
     ----------
@@ -155,11 +156,13 @@ def draw_worst(
         blamed = channels.names.index(name)
         scale, unit = _UNITS.get(channels.types[blamed], (1.0, "SI units"))
         signals = scale * trials.read([bad, typical])
+        signals -= np.median(signals, axis=-1, keepdims=True)  # offsets would hide all
         alike = channels.types == channels.types[blamed]
         limit = 1.05 * np.abs(signals[:, alike]).max()
+        kind = "Also flagged" if table["is_outlier"].iloc[typical] else "Typical"
         panels = (
             (left, bad, "Epoch", ALERT),
-            (right, typical, "Typical: epoch", color(0)),
+            (right, typical, f"{kind}: epoch", color(0)),
         )
         for signal, (ax, index, title, highlight) in zip(signals, panels, strict=True):
             ax.plot(times, signal[alike].T, color="0.8", linewidth=0.4)

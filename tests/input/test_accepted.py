@@ -208,7 +208,7 @@ def test_outlier_is_found_among_singular_trials(n_channels, rank, n_times):
     X[8] /= 10
     estimator = WishartMDE().fit(X)
     assert estimator.rank_ == rank
-    assert list(np.flatnonzero(estimator.weights_ < 0.01)) == [7, 8]
+    assert list(np.flatnonzero(estimator.weights_ < 0.05)) == [7, 8]
 
 
 def test_later_channels_are_matched_by_name(make, epochs):

@@ -175,3 +175,26 @@ def test_other_sampling_rate_warns_at_any_log_level(make, epochs):
         pytest.warns(RuntimeWarning, match="200 Hz.*100 Hz"),
     ):
         output(model, epochs.resample(200))
+
+
+def test_complex_epochs_and_spectra(epochs):
+    for X in (epochs.compute_psd(), epochs.apply_hilbert()):
+        with pytest.raises(TypeError, match=r"Pass mne\.Epochs"):
+            RobustCSP().fit(X, epochs.events[:, 2])
+
+
+def test_event_codes_that_changed_their_meaning(epochs):
+    codes, swapped, renamed = epochs.events[:, 2], epochs.copy(), epochs.copy()
+    swapped.event_id = {"left_hand": 2, "right_hand": 1}
+    renamed.event_id = {"foot": 1, "tongue": 2}
+    with pytest.raises(ValueError, match="'left_hand' has the event code 1"):
+        RobustCSPClassifier().fit(epochs, codes).score(swapped)
+    with pytest.raises(ValueError, match=r"fitted on \[0, 1\]. Pass y"):
+        RobustCSPClassifier().fit(epochs, codes - 1).score(epochs)
+    with pytest.raises(ValueError, match="code 1 is 'left_hand' in one item"):
+        RobustCSP().fit([epochs, renamed])
+
+
+def test_other_unit_warns(epochs):
+    with pytest.warns(RuntimeWarning, match="same unit"):
+        RobustCSPClassifier().fit(epochs).predict(epochs.get_data(units="uV"))

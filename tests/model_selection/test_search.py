@@ -114,7 +114,8 @@ def test_bad_arguments(epochs):
     with pytest.raises(ValueError, match="Pass an instance"):
         CSPSearchCV(RobustCSP(), {"covariance_estimator__beta": [0]}).fit(epochs)
     with pytest.raises(ValueError, match="cannot vary picks"):
-        CSPSearchCV(RobustCSP(), {"picks": ["eeg"]}).fit(epochs)
+        grid = {"spatial_filter": [RobustCSP(1, picks=[name]) for name in ("C3", "C4")]}
+        CSPSearchCV(RobustCSPClassifier(), grid).fit(epochs)
     with pytest.raises(TypeError, match="Use GridSearchCV"):
         CSPSearchCV(LogisticRegression(), {"C": [1]}).fit(epochs)
 

@@ -45,7 +45,8 @@ def test_worst_trials_pick_out_the_channel(epochs):
     left, right = viz.plot_worst_trials(epochs, 2).axes[:2]
     assert left.get_title().startswith("Epoch 7,")
     assert left.lines[-1].get_label() == epochs.ch_names[3]
-    assert_allclose(left.lines[-1].get_ydata(), 1e6 * epochs.get_data()[7, 3])
+    signal = 1e6 * epochs.get_data()[7, 3]
+    assert_allclose(left.lines[-1].get_ydata(), signal - np.median(signal))
     assert left.get_ylim() == right.get_ylim()
     assert left.get_ylabel() == "Amplitude (µV)"
 
