@@ -1,5 +1,7 @@
 """Turn Epochs, lists of Epochs and arrays into Trials."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 from typing import Any
 
@@ -152,8 +154,9 @@ def _after_rejection(epochs: mne.BaseEpochs) -> mne.BaseEpochs:
     """Apply a pending rejection to a copy, because reading would apply it in place."""
     if epochs.preload or not len(epochs.events):
         return epochs
-    with mne.use_log_level("error"):
-        return epochs.copy().drop_bad()
+    epochs = epochs.copy()
+    epochs.drop_bad(verbose="error")
+    return epochs
 
 
 def _conditions(recordings: list[mne.BaseEpochs]) -> dict[int, str]:

@@ -1,5 +1,7 @@
 """Read the samples of chosen trials, wherever they are kept."""
 
+from __future__ import annotations
+
 import threading
 from dataclasses import dataclass
 

@@ -1,5 +1,7 @@
 """Epochs to labels in one estimator."""
 
+from __future__ import annotations
+
 from typing import Any, Self
 
 import mne

@@ -55,7 +55,8 @@ class SampleWeightsMixin:
         if not isinstance(epochs, mne.BaseEpochs):
             raise TypeError(f"epochs must be mne.Epochs, got {type(epochs).__name__}.")
         if not epochs.preload:
-            epochs = epochs.copy().drop_bad(verbose=False)
+            epochs = epochs.copy()
+            epochs.drop_bad(verbose=False)
         weights, sfreq = self.time_weights_, epochs.info["sfreq"]
         if weights.shape != (len(epochs), len(epochs.times)):
             raise ValueError(

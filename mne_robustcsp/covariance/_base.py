@@ -1,5 +1,7 @@
 """What the five covariance estimators share."""
 
+from __future__ import annotations
+
 from typing import Any, Self
 
 import mne

@@ -1,5 +1,7 @@
 """Trial weights and outlier verdicts as columns of ``epochs.metadata``."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import mne

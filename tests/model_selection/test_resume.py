@@ -115,7 +115,7 @@ def with_bad_channel(seed):
         ),
         ({"cv": KFold(3)}, {"cv": KFold(3), "y": "run"}),
         ({}, {"load": lambda seed: load_subject(seed).crop(0.2)}),
-        ({}, {"load": lambda seed: load_subject(seed).apply_function(np.negative)}),
+        ({}, {"load": lambda seed: load_subject(seed).apply_function(lambda x: -x)}),
         ({}, {"load": with_bad_channel}),
     ],
 )

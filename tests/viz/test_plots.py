@@ -83,6 +83,9 @@ def test_topomap_peaks_over_the_source():
     assert csp.to_mne().plot_scree(show=False).axes
 
 
+@pytest.mark.skipif(
+    not hasattr(mne.channels, "read_meg_canonical_info"), reason="needs a newer MNE"
+)
 def test_topomap_per_channel_type():
     meg = mne.channels.read_meg_canonical_info("neuromag")
     eeg = simulate_motor_imagery(
