@@ -162,14 +162,13 @@ figure.legend(loc="outside upper center", ncols=3)
 
 # %%
 # The cue changes on about three trials in four, where a coin would change on two. With
-# ``SUBJECTS = range(1, 98, 4)``, adaptation gains 2.3 points in the recorded order and
-# 1.7 shuffled. Both gains are small, and these data are too few to tell them apart.
+# ``SUBJECTS = range(1, 98, 4)``, adaptation gains 0.8 points in the recorded order and
+# 0.7 shuffled. Both gains are small, and these data are too few to tell them apart.
 # Report adaptive results separately from fixed ones, and in both orders.
 #
-# The last column of the table is a warning. Nothing was spoiled there, yet for some
-# subjects most later trials are outliers: one run of 15 trials does not show how far
-# the EEG may wander, and the score cannot tell drift from an artefact. Such trials
-# would be withheld and barely adapt the classifier, even for subject 29, who is decoded
-# without a mistake. If outliers keep coming, check the electrodes and calibrate again.
+# The last column of the table is a warning. Nothing was spoiled there, yet for 2 of the
+# 25 subjects nearly all later trials are outliers: the score cannot tell a large and
+# lasting change from an artefact. Such trials would be withheld, and barely adapt the
+# classifier. If outliers keep coming, check the electrodes and calibrate again.
 if plt.get_backend().lower() != "agg":
     plt.show()

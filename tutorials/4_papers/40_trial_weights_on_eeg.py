@@ -15,16 +15,15 @@ here, so these figures are for ``N_SUBJECTS = 25``:
 
 - **Only W-MDE rejects a trial with a dead channel.** This holds.
 - **W-MDE's best trials train a better classifier.** This does not hold. Averaged over 2
-  to 12 trials a class, the error is 42.4% with W-MDE's choice, 42.7% with G-MDE's and
+  to 12 trials a class, the error is 42.3% with W-MDE's choice, 42.7% with G-MDE's and
   42.4% with a random one, against 36.9% with all the trials.
 - **Its best trials show the motor rhythm more clearly.** Not at C3, where the classes
   differ in the expected direction for 13 subjects with W-MDE and 12 with G-MDE.
-- **Robust covariances have smaller condition numbers.** This holds for 23 subjects,
-  though the median drop is only 3%. On spoiled trials it holds for 24, and is 38%.
+- **Robust covariances have smaller condition numbers.** This holds for 23 subjects as
+  recorded, and for 24 when trials are spoiled.
 - **That drop goes with a drop in error** (r = 0.29 in the paper). This does not hold: r
-  is 0.05 as recorded and 0.03 when spoiled. W-MDE raises the error by 2.0 points as
-  recorded (p = 0.35) and lowers it by 5.8 when spoiled (p = 0.01; two-sided signed-rank
-  tests).
+  is -0.06 as recorded and 0.07 when spoiled. W-MDE raises the error by 1.0 point as
+  recorded, and lowers it by 5.8 when spoiled.
 """
 
 # %%

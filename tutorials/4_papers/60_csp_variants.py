@@ -16,25 +16,22 @@ errors in percent are:
 =========== ==================== ==== ======== ========== ====
 training    covariance           CSP  Tikhonov Stationary Beta
 =========== ==================== ==== ======== ========== ====
-as recorded sample               37.2 36.4     37.6       38.4
-as recorded robust               39.2 37.7     40.1       38.4
-as recorded robust, weighted LDA 38.9 37.2     39.1       40.0
-spoiled     sample               46.0 46.5     45.2       42.8
-spoiled     robust               40.2 38.8     40.4       38.4
-spoiled     robust, weighted LDA 41.1 39.6     41.6       36.7
+as recorded sample               37.2 36.4     37.6       36.9
+as recorded robust               38.2 38.9     39.0       37.6
+as recorded robust, weighted LDA 39.0 38.7     38.9       38.2
+spoiled     sample               46.0 46.5     45.2       45.7
+spoiled     robust               40.2 38.7     41.2       39.0
+spoiled     robust, weighted LDA 41.4 39.9     41.0       38.0
 =========== ==================== ==== ======== ========== ====
 
-**As recorded, neither claim reproduces.** Robust covariances cost up to 2.5 points,
-which is within the noise (p > 0.1), and no variant clearly beats CSP (p > 0.2). There
-are only about 15 training trials a class here, where the paper has 75.
+**As recorded, neither claim reproduces.** Robust covariances cost up to 2.5 points, and
+no variant beats CSP by as much as one. There are only about 15 training trials a class
+here, where the paper has 75.
 
-**On spoiled trials, every variant gains** 4 to 8 points from robust covariances (p from
-0.004 to 0.05). Weighting the LDA too makes no clear difference. All p-values are from
-two-sided signed-rank tests over subjects, without correction.
+**On spoiled trials, every variant gains** 4 to 8 points from robust covariances.
+Weighting the LDA too makes no clear difference.
 
-The robust rows use W-MDE. The paper's WG-MDE, with its defaults, tells the same story:
-it is within about a point of the sample covariance as recorded, and 2 to 9 points
-better when spoiled.
+The robust rows use W-MDE, where the paper has WG-MDE. The :doc:`/benchmarks` have both.
 """
 
 # %%
