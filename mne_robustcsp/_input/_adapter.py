@@ -112,7 +112,7 @@ def _from_epochs(
         except ValueError as error:
             where = f" (Item {index} of the list.)" * (len(recordings) > 1)
             raise ValueError(f"{error}{where}") from None
-    remaining = [_after_rejection(epochs) for epochs in recordings]
+    remaining = [after_rejection(epochs) for epochs in recordings]
     kept = np.concatenate(
         [
             np.ones(len(after), bool)
@@ -150,7 +150,7 @@ def _from_epochs(
     return trials
 
 
-def _after_rejection(epochs: mne.BaseEpochs) -> mne.BaseEpochs:
+def after_rejection(epochs: mne.BaseEpochs) -> mne.BaseEpochs:
     """Apply a pending rejection to a copy, because reading would apply it in place."""
     if epochs.preload or not len(epochs.events):
         return epochs

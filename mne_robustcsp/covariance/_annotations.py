@@ -7,6 +7,7 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from .._checks import check_number
+from .._input import after_rejection
 
 
 class SampleWeightsMixin:
@@ -54,9 +55,7 @@ class SampleWeightsMixin:
         max_gap = check_number("max_gap", max_gap)
         if not isinstance(epochs, mne.BaseEpochs):
             raise TypeError(f"epochs must be mne.Epochs, got {type(epochs).__name__}.")
-        if not epochs.preload:
-            epochs = epochs.copy()
-            epochs.drop_bad(verbose=False)
+        epochs = after_rejection(epochs)
         weights, sfreq = self.time_weights_, epochs.info["sfreq"]
         if weights.shape != (len(epochs), len(epochs.times)):
             raise ValueError(

@@ -14,9 +14,8 @@ from .._math.subspace import Subspace, find_subspace
 
 _DEAD_VARIANCE = 1e-12  # of the channel's usual variance
 _SHORT_TRIAL_RIDGE = 1e-3
-_OTHER_UNIT = (
-    1e10  # a ratio of variances that no artefact reaches; µV and V are 1e12 apart
-)
+# A ratio of variances that no artefact reaches; µV and V are 1e12 apart.
+_OTHER_UNIT = 1e10
 
 
 @dataclass(eq=False)
@@ -135,7 +134,9 @@ def _find_space(trials: Trials, centered: bool, limits: Any) -> Space:
     covariances, variances = trials.covariances(centered), trials.variances(centered)
 
     def means(indices: np.ndarray) -> np.ndarray:
-        return trials[indices].means() * (not centered)
+        if centered:
+            return np.zeros_like(variances[indices])
+        return trials[indices].means()
 
     subspace, pooled = find_subspace(
         covariances, variances, means, trials.channels.types, trials.n_times, limits

@@ -2,14 +2,13 @@
 
 import logging
 from collections.abc import Callable, Sequence
-from contextlib import nullcontext
 from typing import Any
 
 import mne
 from sklearn.utils.parallel import Parallel, delayed
 from tqdm.auto import tqdm
 
-Verbose = bool | str | int | None
+from .._base import Verbose, log_level, logger
 
 
 def run_jobs(
@@ -22,8 +21,8 @@ def run_jobs(
     verbose: Verbose,
 ) -> None:
     """Call ``collect(index, function(*jobs[index]))`` as each job finishes."""
-    with nullcontext() if verbose is None else mne.use_log_level(verbose):
-        level = logging.getLogger("mne").getEffectiveLevel()
+    with log_level(verbose):
+        level = logger.getEffectiveLevel()
     # A line for every fit would bury the bar, so only debugging shows them.
     inner = level if level <= logging.DEBUG else max(level, logging.WARNING)
     parallel = Parallel(n_jobs, return_as="generator_unordered", batch_size=1)
