@@ -5,24 +5,27 @@ from types import ModuleType
 from typing import TYPE_CHECKING
 
 from ._loading import read_model
-from .classification import AdaptiveLDA, GroupPrior, RobustCSPClassifier
+from .classification import AdaptiveLDA, RobustCSPClassifier
 from .covariance import (
     MCD,
     GaussianMDE,
     SampleCovariance,
     WishartGaussianMDE,
     WishartMDE,
-    add_trial_weights,
-    drop_outliers,
-    outlier_annotations,
-    representative_trials,
-    summarize_weights,
 )
 from .spatial_filters import (
     DivergenceCSP,
     RobustCSP,
     StationaryCSP,
     gaussian_divergence,
+)
+from .transfer import GroupPrior
+from .verdicts import (
+    add_trial_weights,
+    drop_outliers,
+    outlier_annotations,
+    representative_trials,
+    summarize_weights,
 )
 
 if TYPE_CHECKING:

@@ -13,7 +13,7 @@ import mne
 from sklearn.base import BaseEstimator
 
 from ._checks import check_option
-from ._input import Channels
+from ._data import Channels
 from ._storage import stored, stored_attributes, write_model
 from ._threads import computing
 

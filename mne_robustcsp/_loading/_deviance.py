@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._math.outliers import Norm, Reference
+from .._data import Frame, TrialCovariances
 from .._math.profiles import SHARE, VARIANCE, own_levels, trial_profiles
-from .._measure import Frame, Stack
 from .._storage import stored
+from ..outliers import Norm, Reference
 from ._blame import channel_deviances
 
 # These are fixed for good: they are those of the release that wrote version 1.
@@ -51,7 +51,7 @@ class DevianceYardstick:
         norm = Norm(precision, *scale, levels, np.ones_like(levels), profile[SHARE])
         return Reference([norm], profile[VARIANCE])
 
-    def blame(self, stack: Stack) -> np.ndarray:
+    def blame(self, stack: TrialCovariances) -> np.ndarray:
         """Return the position of each trial's worst channel."""
         frame = stack.frame
         blame = channel_deviances(
@@ -65,7 +65,7 @@ class DevianceYardstick:
         blame[stack.dead_channels] = np.inf
         return blame.argmax(axis=1)
 
-    def judge(self, stack: Stack) -> tuple[np.ndarray, np.ndarray]:
+    def judge(self, stack: TrialCovariances) -> tuple[np.ndarray, np.ndarray]:
         """Return the outlier score and the weight of each trial."""
         flat = self.precisions.reshape(len(self.precisions), -1)
         traces = stack.matrices.reshape(len(stack), -1) @ flat.T

@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from .._math import bands
+from .._data import band_covariances, nested_bands
 from .._math.linalg import RIDGE, diagonals, filtered_power, whitener
 from .._storage import stored
-from ..covariance import LaterTrials, Weighing
+from ..covariance import Weighing
+from ..outliers import LaterTrials
 
 # These are fixed for good: they are those of the release that wrote version 1.
 _SUSPECT_SCORE = 2.0
@@ -53,7 +54,7 @@ class Duel:
 
     def mean_vote(self, parts: np.ndarray) -> np.ndarray:
         """Return the result, on covariances in the narrowest bands."""
-        pairs = zip(self.votes, bands.nested_bands(parts.shape[1]), strict=True)
+        pairs = zip(self.votes, nested_bands(parts.shape[1]), strict=True)
         votes = [vote.cast(parts[:, run].sum(axis=1)) for vote, run in pairs]
         return np.mean(votes, axis=0) - self.bias
 
@@ -79,7 +80,7 @@ class Ensemble:
         edges = self.edges * stretch
         later.stack.measurements.check_size(n_stacks=len(edges))
         parts = later.stack.measurements.map(
-            lambda batch: bands.band_covariances(self.subspace.project(batch), edges)
+            lambda batch: band_covariances(self.subspace.project(batch), edges)
         )
         for trial in np.flatnonzero(later.scores > _SUSPECT_SCORE):
             parts[trial] = _repaired(parts[trial], self.usual_parts)

@@ -40,7 +40,7 @@ def _classifier(state: State) -> State:
     if csp is None:
         ensemble: Ensemble = state["_ensemble"]
         ensemble.subspace = state["_space"].subspace
-    extractor = {
+    calibration = {
         "channels": state["channels"],
         "frame": state["_space"],
         "yardstick": yardstick,
@@ -57,4 +57,4 @@ def _classifier(state: State) -> State:
     if band is not None:  # every band had the same vote
         count = len(state["bands_"])
         public["band_weights_"] = np.full(count, 1 / count)
-    return public | {"band_": band, "extractor": build("Extractor", extractor)}
+    return public | {"band_": band, "extractor": build("Extractor", calibration)}

@@ -6,12 +6,12 @@ import numpy as np
 from scipy.special import softmax
 
 from .._checks import check_number, check_option
-from .._math.odds import per_class
-from .._measure import Stack
+from .._data import TrialCovariances
 from .._warnings import muted
-from ..covariance import LaterTrials
-from ._extractor import Extractor
+from ..outliers import LaterTrials
+from ._calibration import Calibration
 from ._lda import SCHEMES, AdaptiveLDA
+from ._odds import per_class
 
 ADAPTATIONS = (*SCHEMES, "align")
 _LOOK_AHEAD = 32  # trials measured at once; after a lasting change they are redone
@@ -26,7 +26,7 @@ class Adaptive(Protocol):
     window: int
     classes_: np.ndarray
     lda_: AdaptiveLDA
-    extractor_: Extractor
+    calibration_: Calibration
 
 
 class Decision(NamedTuple):
@@ -44,13 +44,13 @@ def decide(model: Adaptive, window: np.ndarray, share: float = 1.0) -> Decision:
     The window counts as ``share`` of a trial, times its weight. So a stream that
     passes its step over the calibration's trial length adapts by time.
     """
-    trials = model.extractor_.take(window[None])
-    features = model.extractor_.features(trials)
+    trials = model.calibration_.take(window[None])
+    features = model.calibration_.features(trials)
     decision = Decision(softmax(log_odds(model, trials, features)[0]), trials)
     lda = configure_lda(model, model.lda_)
     if model.adaptation == "align":
-        model.extractor_ = _follow(
-            model, model.extractor_, trials, 0, features[0], share
+        model.calibration_ = _follow(
+            model, model.calibration_, trials, 0, features[0], share
         )
         lda.n_updates_ += 1
     elif model.adaptation is not None:
@@ -61,33 +61,33 @@ def decide(model: Adaptive, window: np.ndarray, share: float = 1.0) -> Decision:
 def log_odds(model: Adaptive, trials: LaterTrials, features: np.ndarray) -> np.ndarray:
     """Return calibrated scores (trials, classes). Of two classes, the first has 0."""
     scores = per_class(model.lda_.decision_function(features))
-    return scores * model.extractor_.temperature_for(trials)
+    return scores * model.calibration_.temperature_for(trials)
 
 
 def adapt(model: Adaptive, trials: LaterTrials) -> np.ndarray:
     """Predict each trial and then adapt to it. On an error nothing has changed."""
     lda, labels = configure_lda(model, model.lda_), trials.stack.trials.labels
-    features = model.extractor_.features(trials)
+    features = model.calibration_.features(trials)
     if model.adaptation != "align":
         return lda.predict_online(features, labels, trials.weights)
-    extractor, start = model.extractor_, 0
+    calibration, start = model.calibration_, 0
     # The first pass covers all trials, so that errors and warnings speak of them all.
-    ahead, raw = trials, features + extractor.tracker.offset
+    ahead, raw = trials, features + calibration.tracker.offset
     for index in range(len(features)):
         if index - start == len(raw):
             stack = trials.stack.measurements[index : index + _LOOK_AHEAD]
             ahead = LaterTrials(
-                Stack.place(stack, extractor.frame), extractor.yardstick
+                TrialCovariances.place(stack, calibration.frame), calibration.yardstick
             )
             with muted():
-                raw, start = extractor.front_end.features(ahead), index
-        features[index] = raw[index - start] - extractor.tracker.offset
-        moved = _follow(model, extractor, ahead, index - start, features[index], 1.0)
-        if moved.yardstick is not extractor.yardstick:
+                raw, start = calibration.front_end.features(ahead), index
+        features[index] = raw[index - start] - calibration.tracker.offset
+        moved = _follow(model, calibration, ahead, index - start, features[index], 1.0)
+        if moved.yardstick is not calibration.yardstick:
             raw = raw[: index + 1 - start]
-        extractor = moved
+        calibration = moved
     predicted = lda.predict_online(features, labels)
-    model.extractor_ = extractor
+    model.calibration_ = calibration
     lda.n_updates_ += len(features)
     return predicted
 
@@ -111,12 +111,12 @@ def configure_lda(model: Any, lda: AdaptiveLDA) -> AdaptiveLDA:
 
 def _follow(
     model: Adaptive,
-    extractor: Extractor,
+    calibration: Calibration,
     trials: LaterTrials,
     index: int,
     features: np.ndarray,
     share: float,
-) -> Extractor:
+) -> Calibration:
     centre = centre_of(model)
     rate = check_number("mean_rate", model.mean_rate, maximum=1.0)
-    return extractor.following(trials, index, features - centre, centre, share, rate)
+    return calibration.following(trials, index, features - centre, centre, share, rate)

@@ -9,11 +9,11 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from .._input import Channels
-from .._measure import Frame, Measurements, measure
+from .._data import Channels, Frame, Measurements, measure
 from .._storage import stored
 from .._warnings import muted, warn
-from ..covariance import LaterTrials, Weighing, weigh
+from ..covariance import Weighing, weigh
+from ..outliers import LaterTrials
 
 _START_TRIALS = 4.0  # the old mean counts as this many, so a new day is learned fast
 _SUSPECT_WEIGHT = 0.5

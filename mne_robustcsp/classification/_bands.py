@@ -11,11 +11,11 @@ from typing import Protocol
 
 import numpy as np
 
-from .._math import bands, steady
-from .._math.bands import Spectra
-from .._measure import Stack
+from .._data import Spectra, TrialCovariances, cosines_in, frequencies_in
 from .._storage import stored
-from ..covariance import LaterTrials, Weighing
+from ..covariance import Weighing
+from ..outliers import LaterTrials
+from ._steady import Usual, describe_usual, mean_scatter, steadied
 
 
 class Scorer(Protocol):
@@ -44,22 +44,22 @@ class Steadier:
         stack = weighing.stack
         spectra = _read_spectra(stack, edges)
         used = stack.frame.channel_variances > 0
-        mean = steady.mean_scatter(spectra.coefficients, weighing.weights)
+        mean = mean_scatter(spectra.coefficients, weighing.weights)
         steadier = cls(edges, mean * np.outer(used, used))
         return steadier, steadier.apply(spectra)
 
-    def read(self, stack: Stack) -> Spectra:
+    def read(self, stack: TrialCovariances) -> Spectra:
         """Return the steadied cosines of later trials."""
         return self.apply(_read_spectra(stack, self.edges))
 
     def apply(self, spectra: Spectra) -> Spectra:
         """Take out gross directions and bursts."""
-        coefficients = steady.steadied(spectra.coefficients, self._usual)
+        coefficients = steadied(spectra.coefficients, self._usual)
         return Spectra(coefficients, spectra.frequencies)
 
     @cached_property
-    def _usual(self) -> steady.Usual:
-        return steady.describe_usual(self.mean)
+    def _usual(self) -> Usual:
+        return describe_usual(self.mean)
 
 
 @stored("BandFrontEnd", "steadier", "scorers", "slopes", "intercepts", "n_classes")
@@ -103,11 +103,11 @@ def pairs_of(n_classes: int) -> list[tuple[int, int]]:
     return list(combinations(range(n_classes), 2))
 
 
-def _read_spectra(stack: Stack, edges: np.ndarray) -> Spectra:
+def _read_spectra(stack: TrialCovariances, edges: np.ndarray) -> Spectra:
     trials, fitted_rate = stack.trials, stack.trials.channels.sfreq
     stretch = fitted_rate / trials.sfreq if fitted_rate and trials.sfreq else 1.0
     edges = edges * stretch
     return Spectra(
-        stack.measurements.map(lambda batch: bands.cosines_in(batch, edges)),
-        bands.frequencies_in(edges, trials.n_times) / stretch,
+        stack.measurements.map(lambda batch: cosines_in(batch, edges)),
+        frequencies_in(edges, trials.n_times) / stretch,
     )

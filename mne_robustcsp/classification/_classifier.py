@@ -14,21 +14,21 @@ from sklearn.base import ClassifierMixin
 from sklearn.utils.validation import check_is_fitted
 
 from .._base import EpochsEstimator, Verbose
+from .._data import CommonPicks, Measurements, in_band, measure
 from .._docs import fill_doc
-from .._input import CommonPicks
-from .._measure import Measurements, in_band, measure
 from .._storage import stored
 from .._threads import computing
-from ..covariance import Weighing, describe_fit, verdicts, weigh, write_metadata
+from ..covariance import Weighing, describe_fit, weigh
 from ..spatial_filters import BaseCSP, Grid, TopomapMixin
+from ..verdicts import verdicts, write_metadata
 from ._adaptation import adapt, centre_of, configure_lda, log_odds
 from ._alignment import Tracker, warn_of_dead_channels, weigh_for_alignment
+from ._calibration import Calibration
 from ._components import grid_of
 from ._default import fit_default, fit_prior_alone
-from ._extractor import Extractor
 from ._front_end import FittedFrontEnd
-from ._group import BasePrior, Group, group_of
 from ._lda import SUPERVISED, AdaptiveLDA, check_declared_classes, check_weights
+from ._prior import BasePrior, group_of
 from ._single_csp import csp_temperature, fit_single_csp
 
 
@@ -54,7 +54,7 @@ class _Unlabelled(NamedTuple):
     "lda_",
     "rank_",
     "prior_weight_",
-    extractor="extractor_",
+    extractor="calibration_",
 )
 @fill_doc
 class RobustCSPClassifier(TopomapMixin, ClassifierMixin, EpochsEstimator):
@@ -194,7 +194,7 @@ class RobustCSPClassifier(TopomapMixin, ClassifierMixin, EpochsEstimator):
             weighing, fitted = self._fit_front_end(measurements)
             self._record(weighing, fitted, weighing.classes)
             if (csp := fitted.spatial_filter) is not None:
-                self.extractor_.temperature = csp_temperature(
+                self.calibration_.temperature = csp_temperature(
                     weighing, csp, self.lda_, fitted.examples.features
                 )
         return self
@@ -216,12 +216,14 @@ class RobustCSPClassifier(TopomapMixin, ClassifierMixin, EpochsEstimator):
         classifier : instance
             The aligned copy. Its fitted attributes still describe the calibration.
         """
-        extractor = self._extractor()
+        calibration = self._calibration()
         with computing():
-            weighing = weigh_for_alignment(extractor.take(X).stack.measurements)
-            warn_of_dead_channels(weighing, extractor.frame)
+            weighing = weigh_for_alignment(calibration.take(X).stack.measurements)
+            warn_of_dead_channels(weighing, calibration.frame)
             aligned = deepcopy(self)
-            aligned.extractor_ = aligned.extractor_.aligned(weighing, centre_of(self))
+            aligned.calibration_ = aligned.calibration_.aligned(
+                weighing, centre_of(self)
+            )
         return aligned
 
     @fill_doc
@@ -291,7 +293,7 @@ class RobustCSPClassifier(TopomapMixin, ClassifierMixin, EpochsEstimator):
         accuracy : float
             The share of correct predictions.
         """
-        stack = self._extractor().take(X, y, use_events=True).stack
+        stack = self._calibration().take(X, y, use_events=True).stack
         labels, _ = stack.trials.classes(minimum=1)
         if isinstance(labels.tolist()[0], str) != isinstance(self.classes_[0], str):
             raise ValueError(
@@ -323,7 +325,7 @@ class RobustCSPClassifier(TopomapMixin, ClassifierMixin, EpochsEstimator):
             The predictions.
         """
         y = [y] if y is not None and np.ndim(y) == 0 else y
-        trials = self._extractor().take(X, y, self.adaptation in SUPERVISED)
+        trials = self._calibration().take(X, y, self.adaptation in SUPERVISED)
         return adapt(self, trials)
 
     @fill_doc
@@ -374,7 +376,7 @@ class RobustCSPClassifier(TopomapMixin, ClassifierMixin, EpochsEstimator):
             ``trial_weight`` is 1 for an ordinary trial, and is how far a trial adapts
             the classifier.
         """
-        trials = self._extractor().take(X)
+        trials = self._calibration().take(X)
         trials.stack.warn_if_other_unit()
         return verdicts(trials)
 
@@ -427,7 +429,7 @@ class RobustCSPClassifier(TopomapMixin, ClassifierMixin, EpochsEstimator):
             None if fitted.bands is None else fitted.bands * (trials.sfreq or 1)
         )
         self.band_weights_ = fitted.band_weights
-        self.extractor_ = Extractor(
+        self.calibration_ = Calibration(
             trials.channels,
             weighing.stack.frame,
             weighing.yardstick,
@@ -445,24 +447,24 @@ class RobustCSPClassifier(TopomapMixin, ClassifierMixin, EpochsEstimator):
         features, codes, weights = fitted.examples
         self.lda_ = configure_lda(self, lda).fit(features, classes[codes], weights)
 
-    def _align_prior(self, group: Group, measurements: Measurements) -> None:
+    def _align_prior(self, group: Any, measurements: Measurements) -> None:
         weighing = weigh_for_alignment(in_band(measurements, self.band))
         self._record(weighing, fit_prior_alone(weighing, group), np.array(group.labels))
         self.band_ = np.array(self.bands_)[0]
-        self.extractor_ = replace(
-            self.extractor_,
+        self.calibration_ = replace(
+            self.calibration_,
             conditions=dict(zip(group.labels, group.conditions, strict=True)),
             has_own_labels=False,
             tracker=Tracker(n_seen=float(weighing.weights.sum())),
         )
 
-    def _extractor(self) -> Extractor:
+    def _calibration(self) -> Calibration:
         check_is_fitted(self)
-        return self.extractor_
+        return self.calibration_
 
     def _scores(self, X: Any) -> np.ndarray:
-        trials = self._extractor().take(X)
-        return log_odds(self, trials, self.extractor_.features(trials))
+        trials = self._calibration().take(X)
+        return log_odds(self, trials, self.calibration_.features(trials))
 
     def _component_names(self) -> list[str]:
         if (grid := self._component_grid()) is None:
@@ -472,7 +474,7 @@ class RobustCSPClassifier(TopomapMixin, ClassifierMixin, EpochsEstimator):
     def _component_grid(self) -> Grid | None:
         if self.bands_ is None or self.band_weights_ is None:
             return None
-        names = self.extractor_.class_names()
+        names = self.calibration_.class_names()
         return grid_of(self.bands_, self.band_weights_, names, self.channels_.sfreq)
 
     def _findings(self) -> dict[str, str]:

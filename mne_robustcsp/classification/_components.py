@@ -4,14 +4,13 @@ from itertools import pairwise
 
 import numpy as np
 
+from .._data import Frame, Spectra, nested_bands
 from .._math import csp
-from .._math.bands import Spectra, nested_bands
 from .._math.linalg import RIDGE, with_ridge
-from .._math.steady import inverse_amplitudes, mean_scatter
-from .._measure import Frame
 from ..spatial_filters import Grid
 from ._bands import pairs_of
 from ._front_end import Components
+from ._steady import inverse_amplitudes, mean_scatter
 
 _TIKHONOV = 0.01  # enough to keep sensor noise out of the pictures
 

@@ -1,16 +1,25 @@
 """Fit the default front end: from a person's trials, from a prior, or from both."""
 
+from typing import Any
+
 import numpy as np
 from scipy.special import softmax
 
-from .._math import bands, odds
+from .._data import Spectra, nested_edges, split_band
 from .._math.linalg import RIDGE
 from .._warnings import warn
 from ..covariance import Weighing
 from ._bands import BandFrontEnd, Scorer, Steadier, pairs_of
 from ._components import leading_components
 from ._front_end import Examples, FittedFrontEnd
-from ._group import Group
+from ._odds import (
+    PairLabels,
+    ideal_trials,
+    is_reversed,
+    per_class,
+    prior_share,
+    slope_of,
+)
 from ._own import fit_own
 
 # The class scores add up to zero, so their covariance is singular without shrinkage.
@@ -21,15 +30,15 @@ _PRIOR_CONVICTION = 1.5
 _SHORT_WINDOW_EXPONENT = 0.5
 
 
-def fit_default(weighing: Weighing, group: Group | None) -> FittedFrontEnd:
+def fit_default(weighing: Weighing, group: Any) -> FittedFrontEnd:
     """Learn from labelled trials, which also decide how far a prior counts."""
     codes, weights, stack = weighing.codes, weighing.weights, weighing.stack
     n_classes = len(weighing.classes)
-    edges = bands.split_band(*stack.measurements.pass_band, stack.trials.n_times)
+    edges = split_band(*stack.measurements.pass_band, stack.trials.n_times)
     stack.measurements.check_size(n_stacks=2)
     steadier, spectra = Steadier.fit(weighing, edges)
     pairs = [_trials_of(pair, codes, weights) for pair in pairs_of(n_classes)]
-    own, unseen = fit_own(spectra, bands.nested_edges(edges), weights, pairs)
+    own, unseen = fit_own(spectra, nested_edges(edges), weights, pairs)
     scorers: list[Scorer] = [own]
     borrowed = np.zeros((len(codes), len(pairs)))
     if group is not None:
@@ -52,7 +61,7 @@ def fit_default(weighing: Weighing, group: Group | None) -> FittedFrontEnd:
     )
 
 
-def fit_prior_alone(weighing: Weighing, group: Group) -> FittedFrontEnd:
+def fit_prior_alone(weighing: Weighing, group: Any) -> FittedFrontEnd:
     """Align a prior on unlabelled trials. Its own guesses decide what is shown."""
     n_classes = len(group.labels)
     edges = np.minimum(group.edges / group.rate_of(weighing), 0.5)
@@ -62,7 +71,7 @@ def fit_prior_alone(weighing: Weighing, group: Group) -> FittedFrontEnd:
     front_end = BandFrontEnd(
         steadier, [prior], slopes[None], np.zeros(len(slopes)), n_classes
     )
-    guesses = softmax(odds.per_class(front_end.class_scores(spectra)), axis=1)
+    guesses = softmax(per_class(front_end.class_scores(spectra)), axis=1)
     members = (guesses.T + RIDGE) * weighing.weights
     fitted = _finish(front_end, weighing, spectra, edges, members, slopes.mean())
     by_band = prior.coefficients.T.reshape(len(prior.bands), -1)
@@ -71,10 +80,10 @@ def fit_prior_alone(weighing: Weighing, group: Group) -> FittedFrontEnd:
 
 def _trials_of(
     pair: tuple[int, int], codes: np.ndarray, weights: np.ndarray
-) -> tuple[np.ndarray, odds.Sides]:
+) -> tuple[np.ndarray, PairLabels]:
     """Return a mask of the trials of two classes, and their sides."""
     members = np.isin(codes, pair)
-    return members, odds.Sides(codes[members] == pair[1], weights[members])
+    return members, PairLabels(codes[members] == pair[1], weights[members])
 
 
 def _band_weights(coefficients: np.ndarray) -> np.ndarray:
@@ -84,10 +93,10 @@ def _band_weights(coefficients: np.ndarray) -> np.ndarray:
 
 
 def _borrow(
-    group: Group,
+    group: Any,
     weighing: Weighing,
-    spectra: bands.Spectra,
-    pairs: list[tuple[np.ndarray, odds.Sides]],
+    spectra: Spectra,
+    pairs: list[tuple[np.ndarray, PairLabels]],
 ) -> tuple[Scorer, np.ndarray]:
     """Return the prior's scorer and held-out scores; 0 for a pair that it reverses."""
     loan = group.lend(weighing, spectra, group.match(weighing))
@@ -95,24 +104,24 @@ def _borrow(
     unchanged, names = loan.scores(), weighing.class_names()
     for index, (first, second) in enumerate(pairs_of(len(names))):
         members, sides = pairs[index]
-        if odds.is_reversed(unchanged[members, index], sides):
+        if is_reversed(unchanged[members, index], sides):
             _warn_of_reversal(names[first], names[second])
             unseen[:, index] = 0
     return scorer, unseen
 
 
 def _calibrate(
-    own: np.ndarray, borrowed: np.ndarray, sides: odds.Sides
+    own: np.ndarray, borrowed: np.ndarray, sides: PairLabels
 ) -> tuple[np.ndarray, float, float, float]:
     """Return one pair's two slopes, its intercept, joint slope and prior's share."""
     centre = np.average(borrowed, weights=sides.weights)
     spread = sides.spread(borrowed - centre)
     prior = (borrowed - centre) / spread
-    share = odds.prior_share(own, prior, sides) if prior.any() else 0.0
+    share = prior_share(own, prior, sides) if prior.any() else 0.0
     joint = (1 - share) * own + share * prior
     threshold = sides.threshold(joint)
     unit = sides.spread(joint - threshold)
-    slope = odds.slope_of(
+    slope = slope_of(
         sides.signs() * (joint - threshold) / unit,
         sides.n_trials() * sides.shares(),
         1 + _PRIOR_CONVICTION * share,
@@ -124,18 +133,18 @@ def _calibrate(
 def _finish(
     front_end: BandFrontEnd,
     weighing: Weighing,
-    spectra: bands.Spectra,
+    spectra: Spectra,
     edges: np.ndarray,
     members: np.ndarray,
     slope: float,
 ) -> FittedFrontEnd:
     """Add what users look at, and an LDA's start that leaves the scores as they are."""
-    features, codes = odds.ideal_trials(len(members), slope, members.shape[1])
+    features, codes = ideal_trials(len(members), slope, members.shape[1])
     return FittedFrontEnd(
         front_end,
         Examples(features, codes, np.ones(len(codes))),
         leading_components(spectra, edges, members, weighing.stack.frame),
-        bands.nested_edges(edges),
+        nested_edges(edges),
         auto_shrinkage="auto" if len(members) == 2 else _SCORE_SHRINKAGE,
         short_window_exponent=_SHORT_WINDOW_EXPONENT,
     )

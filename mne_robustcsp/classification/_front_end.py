@@ -4,7 +4,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ..covariance import LaterTrials, Weighing
+from ..covariance import Weighing
+from ..outliers import LaterTrials
 from ..spatial_filters import BaseCSP
 
 

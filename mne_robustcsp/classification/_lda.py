@@ -10,7 +10,7 @@ from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_dat
 
 from .._base import Estimator
 from .._checks import check_integer, check_number, check_number_or_auto, check_option
-from .._input import plain_labels
+from .._data import plain_labels
 from .._math.lda import (
     Discriminant,
     Schedule,

@@ -5,12 +5,20 @@ from functools import cached_property
 
 import numpy as np
 
-from .._math import tangent
-from .._math.bands import Spectra
-from .._math.contrast import ContrastFit
-from .._math.odds import Sides
-from .._math.steady import inverse_amplitudes
+from .._data import Spectra
 from .._storage import stored
+from ._contrast import ContrastFit
+from ._odds import PairLabels
+from ._steady import inverse_amplitudes
+from ._tangent import (
+    Chart,
+    band_mean,
+    blended,
+    bounded,
+    centre_and_radius,
+    chart_of,
+    departures,
+)
 
 # In an alignment the old means count as this many trials, so that a few new ones do.
 _OLD_MEAN_TRIALS = 5
@@ -46,8 +54,8 @@ class OwnScorer:
         """Return (n_trials, n_pairs), of about unit spread."""
         scores = self.offsets
         for band, edges in enumerate(self.bands):
-            flat = tangent.departures(spectra.within(edges), self.charts[band])
-            flat = tangent.bounded(flat, self.centres[band], self.radii[band])
+            flat = departures(spectra.within(edges), self.charts[band])
+            flat = bounded(flat, self.centres[band], self.radii[band])
             scores = scores + flat @ self.coefficients[band]
         return scores
 
@@ -56,10 +64,8 @@ class OwnScorer:
         gains = _gains(spectra, weights) * (self.gains > 0)
         share = _OLD_MEAN_TRIALS / (_OLD_MEAN_TRIALS + weights.sum())
         means = [
-            tangent.blended(
-                np.array(
-                    [old, tangent.band_mean(spectra.within(edges), gains, weights)]
-                ),
+            blended(
+                np.array([old, band_mean(spectra.within(edges), gains, weights)]),
                 np.array([self.gains, gains]),
                 share,
             )
@@ -68,16 +74,16 @@ class OwnScorer:
         return replace(self, gains=gains, means=np.array(means))
 
     @cached_property
-    def charts(self) -> list[tangent.Chart]:
+    def charts(self) -> list[Chart]:
         """The coordinates around each mean."""
-        return [tangent.chart_of(mean, self.gains) for mean in self.means]
+        return [chart_of(mean, self.gains) for mean in self.means]
 
 
 def fit_own(
     spectra: Spectra,
     bands: np.ndarray,
     weights: np.ndarray,
-    pairs: list[tuple[np.ndarray, Sides]],
+    pairs: list[tuple[np.ndarray, PairLabels]],
 ) -> tuple[OwnScorer, list[np.ndarray]]:
     """Return the scorer, and for each pair the held-out scores of its own trials."""
     gains = _gains(spectra, weights)
@@ -85,11 +91,11 @@ def fit_own(
     means, charts, centres, radii = [], [], [], []
     for edges in bands:
         cosines = spectra.within(edges)
-        means.append(tangent.band_mean(cosines, gains, weights))
-        charts.append(tangent.chart_of(means[-1], gains))
-        flat = tangent.departures(cosines, charts[-1])
-        centre, radius = tangent.centre_and_radius(flat, weights)
-        flat = tangent.bounded(flat, centre, radius)
+        means.append(band_mean(cosines, gains, weights))
+        charts.append(chart_of(means[-1], gains))
+        flat = departures(cosines, charts[-1])
+        centre, radius = centre_and_radius(flat, weights)
+        flat = bounded(flat, centre, radius)
         for members, fit in fits:
             fit.add_band(flat if members.all() else flat[members])
         centres.append(centre)

@@ -6,13 +6,14 @@ from numbers import Real
 import numpy as np
 from sklearn.base import clone
 
-from .._math.odds import per_class
-from .._math.overfit import honest_temperature
 from .._storage import stored
-from ..covariance import LaterTrials, Weighing
+from ..covariance import Weighing
+from ..outliers import LaterTrials
 from ..spatial_filters import BaseCSP
 from ._front_end import Components, Examples, FittedFrontEnd
 from ._lda import AdaptiveLDA
+from ._odds import per_class
+from ._overfit import honest_temperature
 
 
 @stored("SingleCSP", "csp")

@@ -7,7 +7,7 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from .._checks import check_number
-from .._input import after_rejection, as_annotations
+from .._data import after_rejection, as_annotations
 
 
 class SampleWeightsMixin:

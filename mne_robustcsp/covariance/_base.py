@@ -10,11 +10,11 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from .._base import EpochsEstimator, Verbose
+from .._data import TrialCovariances, measure
 from .._docs import fill_doc
-from .._math.outliers import OUTLIER_THRESHOLD
 from .._math.robust import effective_count
-from .._measure import Stack, measure
 from .._storage import stored
+from ..outliers import OUTLIER_THRESHOLD
 from ._estimate import Estimate
 from ._weighing import one_class, weigh_classes
 
@@ -50,12 +50,16 @@ class CovarianceEstimator(EpochsEstimator):
         """Whether the signals are taken to have a mean other than zero."""
         return False
 
-    def estimate(self, stack: Stack, groups: np.ndarray | None) -> Estimate:
+    def estimate(self, stack: TrialCovariances, groups: np.ndarray | None) -> Estimate:
         """Average one class, and set the attributes that are the subclass's own."""
         raise NotImplementedError
 
     def conclude(
-        self, stack: Stack, estimate: Estimate, scores: np.ndarray, weights: np.ndarray
+        self,
+        stack: TrialCovariances,
+        estimate: Estimate,
+        scores: np.ndarray,
+        weights: np.ndarray,
     ) -> Estimate:
         """Record the final estimate, given the trials' scores and plausibility."""
         self.channels_, self.rank_ = stack.trials.channels, stack.rank

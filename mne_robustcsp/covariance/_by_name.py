@@ -6,7 +6,7 @@ from typing import Any
 from sklearn.base import clone
 
 from .._checks import check_option
-from .._measure import Measurements
+from .._data import Measurements
 from .._warnings import warn
 from ._base import CovarianceEstimator
 from ._gaussian import GaussianMDE

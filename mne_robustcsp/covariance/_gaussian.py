@@ -7,12 +7,12 @@ import numpy as np
 
 from .._base import Verbose
 from .._checks import Seed
+from .._data import TrialCovariances
 from .._docs import fill_doc
 from .._math.gaussian import cleaned_covariances, gaussian_mde
 from .._math.linalg import weighted_mean
 from .._math.mde import Settings, Solution, tilt
 from .._math.robust import median
-from .._measure import Stack
 from .._storage import stored
 from ._annotations import SampleWeightsMixin
 from ._base import refuse_groups
@@ -89,7 +89,7 @@ class GaussianMDE(SampleWeightsMixin, MinimumDivergence):
         self.info = info
         self.verbose = verbose
 
-    def estimate(self, stack: Stack, groups: np.ndarray | None) -> Estimate:
+    def estimate(self, stack: TrialCovariances, groups: np.ndarray | None) -> Estimate:
         """Average one class."""
         refuse_groups(self, groups)
         signals, location = stack.signals(), None
@@ -124,7 +124,9 @@ class GaussianMDE(SampleWeightsMixin, MinimumDivergence):
         return Estimate(solution.covariance, trial_weights, cleaned)
 
 
-def _weighted_sample_mean(stack: Stack, time_weights: np.ndarray) -> np.ndarray:
+def _weighted_sample_mean(
+    stack: TrialCovariances, time_weights: np.ndarray
+) -> np.ndarray:
     """Average the channels, so that offsets outside the subspace are kept."""
     read = stack.measurements.read
     sums = [read([j])[0] @ row for j, row in enumerate(time_weights)]

@@ -9,10 +9,10 @@ from sklearn.covariance import MinCovDet
 
 from .._base import Verbose
 from .._checks import Seed, check_number, check_rng
+from .._data import TrialCovariances
 from .._docs import fill_doc
 from .._math.gaussian import cleaned_covariances
 from .._math.linalg import whitener, with_ridge
-from .._measure import Stack
 from .._storage import stored
 from ._annotations import SampleWeightsMixin
 from ._base import CovarianceEstimator, refuse_groups
@@ -69,7 +69,7 @@ class MCD(SampleWeightsMixin, CovarianceEstimator):
         """MCD always estimates a mean."""
         return True
 
-    def estimate(self, stack: Stack, groups: np.ndarray | None) -> Estimate:
+    def estimate(self, stack: TrialCovariances, groups: np.ndarray | None) -> Estimate:
         """Average one class."""
         refuse_groups(self, groups)
         if self.support_fraction is not None:

@@ -14,10 +14,10 @@ from .._checks import (
     check_option,
     check_rng,
 )
+from .._data import TrialCovariances
 from .._math.linalg import invert
 from .._math.mde import Settings, Solution
 from .._math.robust import effective_count
-from .._measure import Stack
 from .._storage import stored
 from .._warnings import warn
 from ._base import CovarianceEstimator
@@ -60,7 +60,7 @@ class MinimumDivergence(CovarianceEstimator):
     def _solve(
         self,
         solver: Callable[[np.ndarray, Settings], Solution],
-        stack: Stack,
+        stack: TrialCovariances,
         robust_start: Callable[[], np.ndarray],
     ) -> Solution:
         """Run the solver from every start, and record the best solution."""
@@ -90,7 +90,7 @@ class MinimumDivergence(CovarianceEstimator):
 
     def _first_start(
         self,
-        stack: Stack,
+        stack: TrialCovariances,
         robust_start: Callable[[], np.ndarray],
         draws: Iterator[np.ndarray],
     ) -> np.ndarray:
@@ -131,7 +131,7 @@ class MinimumDivergence(CovarianceEstimator):
             )
 
 
-def _random_starts(stack: Stack, random_state: Seed) -> Iterator[np.ndarray]:
+def _random_starts(stack: TrialCovariances, random_state: Seed) -> Iterator[np.ndarray]:
     """Yield covariances of random shape, at the typical scale of the data."""
     rng = check_rng(random_state)
     while True:

@@ -6,9 +6,9 @@ import mne
 import numpy as np
 
 from .._base import Verbose
+from .._data import TrialCovariances
 from .._docs import fill_doc
 from .._math.linalg import weighted_mean
-from .._measure import Stack
 from .._storage import stored
 from ._base import CovarianceEstimator
 from ._estimate import Estimate
@@ -43,7 +43,7 @@ class SampleCovariance(CovarianceEstimator):
         self.info = info
         self.verbose = verbose
 
-    def estimate(self, stack: Stack, groups: np.ndarray | None) -> Estimate:
+    def estimate(self, stack: TrialCovariances, groups: np.ndarray | None) -> Estimate:
         """Average one class."""
         weights, self.n_iter_ = np.ones(len(stack)), 1
         if groups is not None:
@@ -52,7 +52,11 @@ class SampleCovariance(CovarianceEstimator):
         return Estimate(stack.mean(weights), weights)
 
     def conclude(
-        self, stack: Stack, estimate: Estimate, scores: np.ndarray, weights: np.ndarray
+        self,
+        stack: TrialCovariances,
+        estimate: Estimate,
+        scores: np.ndarray,
+        weights: np.ndarray,
     ) -> Estimate:
         """Record the estimate, with what lies outside the subspace."""
         super().conclude(stack, estimate, scores, weights)

@@ -9,12 +9,10 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from .._input import Trials
-from .._math.outliers import OUTLIER_THRESHOLD, trial_weights
-from .._measure import Measurements, Stack
+from .._data import Measurements, TrialCovariances, Trials
 from .._warnings import warn
+from ..outliers import OUTLIER_THRESHOLD, Yardstick, judge_together, trial_weights
 from ._estimate import Estimate
-from ._yardstick import Yardstick, judge_together
 
 
 class Weigher(Protocol):
@@ -24,11 +22,15 @@ class Weigher(Protocol):
     def centers(self) -> bool:
         """Whether the signals are taken to have a mean other than zero."""
 
-    def estimate(self, stack: Stack, groups: np.ndarray | None) -> Estimate:
+    def estimate(self, stack: TrialCovariances, groups: np.ndarray | None) -> Estimate:
         """Average one class."""
 
     def conclude(
-        self, stack: Stack, estimate: Estimate, scores: np.ndarray, weights: np.ndarray
+        self,
+        stack: TrialCovariances,
+        estimate: Estimate,
+        scores: np.ndarray,
+        weights: np.ndarray,
     ) -> Estimate:
         """Return the final estimate, given the trials' scores and plausibility."""
 
@@ -38,7 +40,7 @@ class Weighing:
     """Trials with their one weight, in input order, and the mean of each class."""
 
     #: The trials as they were recorded.
-    stack: Stack
+    stack: TrialCovariances
     classes: np.ndarray
     #: Each trial's position in ``classes``.
     codes: np.ndarray
@@ -83,7 +85,7 @@ def weigh_classes(
     ``classes`` holds the distinct labels, and each trial's position among them.
     """
     labels, codes = classes
-    stack = Stack.build(measurements, estimators[0].centers, rank)
+    stack = TrialCovariances.build(measurements, estimators[0].centers, rank)
     # The candidates of a search often differ only in what comes after this step.
     settings = stack.frame, pickle.dumps((estimators[0], codes, groups))
     found = measurements.remember(
@@ -113,7 +115,7 @@ def one_class(trials: Trials) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _weigh(
-    stack: Stack,
+    stack: TrialCovariances,
     estimators: Sequence[Weigher],
     codes: np.ndarray,
     groups: np.ndarray | None,

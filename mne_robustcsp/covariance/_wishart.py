@@ -7,12 +7,12 @@ import numpy as np
 
 from .._base import Verbose
 from .._checks import Seed, check_number_or_auto, check_option
+from .._data import TrialCovariances
 from .._docs import fill_doc
 from .._math.linalg import diagonals, log_determinants, weighted_mean, with_ridge
 from .._math.mde import Settings, Solution
 from .._math.robust import median, typical_half
 from .._math.wishart import effective_samples, offset_weights, wishart_mde
-from .._measure import Stack
 from .._storage import stored
 from ._estimate import Estimate
 from ._mde import MinimumDivergence
@@ -116,7 +116,7 @@ class WishartMDE(MinimumDivergence):
         self.info = info
         self.verbose = verbose
 
-    def estimate(self, stack: Stack, groups: np.ndarray | None) -> Estimate:
+    def estimate(self, stack: TrialCovariances, groups: np.ndarray | None) -> Estimate:
         """Iterate on one class."""
         self._settings()  # refuse bad options before any long computation
         self._reweights(groups is not None)
@@ -157,7 +157,11 @@ class WishartMDE(MinimumDivergence):
         return Estimate(solution.covariance, self.raw_weights_, cleaned)
 
     def conclude(
-        self, stack: Stack, estimate: Estimate, scores: np.ndarray, weights: np.ndarray
+        self,
+        stack: TrialCovariances,
+        estimate: Estimate,
+        scores: np.ndarray,
+        weights: np.ndarray,
     ) -> Estimate:
         """Take the reweighting step, and record the result."""
         if self._reweights(hasattr(self, "groups_")):
@@ -175,7 +179,9 @@ class WishartMDE(MinimumDivergence):
             )
         return bool(self.reweight)
 
-    def _reweighted(self, stack: Stack, raw: Estimate, weights: np.ndarray) -> Estimate:
+    def _reweighted(
+        self, stack: TrialCovariances, raw: Estimate, weights: np.ndarray
+    ) -> Estimate:
         between = 0.0
         if self.center == "common":
             offsets = stack.measurements.means() - self.location_
@@ -188,12 +194,16 @@ class WishartMDE(MinimumDivergence):
         mean = stack.mean(weights) + between
         return Estimate(with_ridge(mean, stack.frame.variances), weights)
 
-    def _summarize(self, stack: Stack) -> Summaries:
+    def _summarize(self, stack: TrialCovariances) -> Summaries:
         means = stack.measurements.means() if self.centers else None
         return Summaries(stack.matrices, stack.penalized_logdets, means)
 
     def _pool(
-        self, stack: Stack, matrices: np.ndarray, means: Any, units: np.ndarray
+        self,
+        stack: TrialCovariances,
+        matrices: np.ndarray,
+        means: Any,
+        units: np.ndarray,
     ) -> tuple[np.ndarray, Any]:
         """Return the covariance and the mean of each group."""
         members = [units == unit for unit in range(units.max() + 1)]
@@ -206,7 +216,7 @@ class WishartMDE(MinimumDivergence):
             pooled += [offsets[mask].T @ offsets[mask] / mask.sum() for mask in members]
         return pooled, centres
 
-    def _choose_nu(self, stack: Stack, trials_per_unit: float) -> float:
+    def _choose_nu(self, stack: TrialCovariances, trials_per_unit: float) -> float:
         nu = check_number_or_auto("nu", self.nu)
         if nu is None:
             least = _LEAST_NU * (stack.rank + 1)
@@ -224,7 +234,7 @@ class WishartMDE(MinimumDivergence):
         return nu
 
 
-def _effective_samples(stack: Stack) -> float:
+def _effective_samples(stack: TrialCovariances) -> float:
     """Measure the autocorrelation on the trials of median determinant."""
     middle = max((len(stack) - _N_PROBE_TRIALS) // 2, 0)
     probes = np.argsort(stack.penalized_logdets)[middle : middle + _N_PROBE_TRIALS]

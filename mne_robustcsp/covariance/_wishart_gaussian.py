@@ -8,10 +8,10 @@ from sklearn.exceptions import ConvergenceWarning
 
 from .._base import Verbose
 from .._checks import Seed
+from .._data import TrialCovariances
 from .._docs import fill_doc
 from .._math.gaussian import gaussian_mde
 from .._math.linalg import log_determinants, weighted_mean
-from .._measure import Stack
 from .._storage import stored
 from .._warnings import warn
 from ._annotations import SampleWeightsMixin
@@ -91,7 +91,7 @@ class WishartGaussianMDE(SampleWeightsMixin, WishartMDE):
             verbose=verbose,
         )
 
-    def _summarize(self, stack: Stack) -> Summaries:
+    def _summarize(self, stack: TrialCovariances) -> Summaries:
         settings = self._settings("beta" if self.sample_beta is None else "sample_beta")
         variances = stack.frame.variances
         solutions, means = [], []

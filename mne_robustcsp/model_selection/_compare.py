@@ -15,7 +15,7 @@ from .._base import Verbose, is_talkative, say
 from .._checks import check_option
 from .._parallel import run_jobs
 from .._warnings import warn
-from ..classification import GroupPrior
+from ..transfer import GroupPrior
 from ._journal import Keys, Rows, append_record, open_journal
 from ._others import Others, Summary, kinds_of_prior, summarize_subject
 from ._prior_alone import PriorAlone

@@ -6,7 +6,7 @@ import mne
 import numpy as np
 from sklearn.model_selection import check_cv
 
-from .._input import Trials, after_rejection, check_same_events
+from .._data import Trials, after_rejection, check_same_events
 from ._split import Fold
 
 

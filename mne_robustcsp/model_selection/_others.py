@@ -8,7 +8,7 @@ import joblib
 from sklearn.base import clone
 
 from .._threads import computing
-from ..classification import GroupPrior, Recording, summarize
+from ..transfer import GroupPrior, Recording, summarize
 from ._adaptive import is_search
 from ._fingerprint import fingerprint
 from ._subject import Subject

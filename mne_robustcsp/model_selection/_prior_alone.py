@@ -7,10 +7,9 @@ from scipy.special import softmax
 from sklearn.base import ClassifierMixin
 
 from .._base import EpochsEstimator
-from .._input import as_trials
-from .._math.odds import per_class
-from .._measure import measure
-from ..classification import GroupPrior, match_classes
+from .._data import as_trials, measure
+from ..classification import per_class
+from ..transfer import GroupPrior, match_classes
 
 
 class PriorAlone(ClassifierMixin, EpochsEstimator):

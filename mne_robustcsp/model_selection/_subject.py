@@ -8,7 +8,7 @@ import mne
 import numpy as np
 from sklearn.model_selection import StratifiedGroupKFold, StratifiedKFold
 
-from .._input import as_trials, check_same_events, match_trials
+from .._data import as_trials, check_same_events, match_trials
 from ._split import Fold, LeaveOneBlockOut
 
 

@@ -12,12 +12,12 @@ import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from .._checks import check_number, check_option
-from .._input import same_rate
-from .._math.outliers import OUTLIER_THRESHOLD
+from .._data import same_rate
 from .._threads import single_blas_thread
 from .._warnings import muted
 from ..classification import ADAPTATIONS, SUPERVISED, RobustCSPClassifier, decide
-from ..covariance import LaterTrials, explain_trial
+from ..outliers import OUTLIER_THRESHOLD, LaterTrials
+from ..verdicts import explain_trial
 from ._filter import WindowFilter
 from ._units import UnitCheck
 from ._windows import Windows
@@ -49,8 +49,8 @@ class Decider:
     ) -> None:
         _check_classifier(classifier, info)
         self.classifier = deepcopy(classifier)
-        extractor, self._sfreq = self.classifier.extractor_, info["sfreq"]
-        channels, trial_length = extractor.channels, extractor.n_times
+        calibration, self._sfreq = self.classifier.calibration_, info["sfreq"]
+        channels, trial_length = calibration.channels, calibration.n_times
         #: The rows of the stream that the classifier uses, in its order.
         self.picks = channels.locate(info)
         #: The samples in a window.
@@ -68,7 +68,7 @@ class Decider:
         # An array of all the fit's channels is read in the order of their recording.
         self._layout = np.argsort(channels.locate_in_array(len(channels)))
         self._filter = WindowFilter(self.classifier, info)
-        self.units = UnitCheck(extractor.frame, self._filter, self._sfreq)
+        self.units = UnitCheck(calibration.frame, self._filter, self._sfreq)
         self._no_rows = self._table([], 0)
 
     def new_windows(self) -> Windows:

@@ -3,8 +3,7 @@
 import mne
 import numpy as np
 
-from .._math.band_limit import mains_lines
-from .._math.response import Response, apply_response, fit_response
+from .._data import Response, apply_response, fit_response, mains_lines
 from .._warnings import warn
 from ..classification import RobustCSPClassifier
 from ._reference import removed_directions
@@ -16,12 +15,14 @@ class WindowFilter:
     """The calibration's reference and band-pass. It filters without memory or delay."""
 
     def __init__(self, classifier: RobustCSPClassifier, info: mne.Info) -> None:
-        extractor = classifier.extractor_
-        self._removed = removed_directions(extractor.channels, extractor.frame, info)
+        calibration = classifier.calibration_
+        self._removed = removed_directions(
+            calibration.channels, calibration.frame, info
+        )
         self._response = _response(classifier, info["sfreq"])
         self._lines = mains_lines(info["sfreq"])
-        self._names = np.array(extractor.channels.names)
-        self._is_used = extractor.frame.channel_variances > 0
+        self._names = np.array(calibration.channels.names)
+        self._is_used = calibration.frame.channel_variances > 0
         self._has_moved: np.ndarray | None = None
 
     def hidden_fault(self, window: np.ndarray) -> str:
@@ -51,17 +52,17 @@ class WindowFilter:
 
 def _response(classifier: RobustCSPClassifier, sfreq: float) -> Response | None:
     """Return the calibration's filter, or None if the classifier does all filtering."""
-    extractor = classifier.extractor_
-    if extractor.spectrum is not None:
-        return fit_response(extractor.spectrum)
-    if extractor.frame.band is not None:
+    calibration = classifier.calibration_
+    if calibration.spectrum is not None:
+        return fit_response(calibration.spectrum)
+    if calibration.frame.band is not None:
         return None
     # Files of format version 1 hold no spectrum.
-    info = extractor.channels.info
+    info = calibration.channels.info
     if info is not None and info["highpass"] > 0 and info["lowpass"] < sfreq / 2:
         return Response(info["highpass"] / sfreq, info["lowpass"] / sfreq)
     if classifier.band_ is not None:
-        return Response(*classifier.band_ / (extractor.channels.sfreq or 1))
+        return Response(*classifier.band_ / (calibration.channels.sfreq or 1))
     warn(
         "The classifier does not record how its calibration was filtered, so the "
         "stream is filtered to {:g}-{:g} Hz. Fit it again to have that "

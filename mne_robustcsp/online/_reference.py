@@ -4,8 +4,7 @@ import mne
 import numpy as np
 from scipy.linalg import orth
 
-from .._input import Channels
-from .._measure import Frame
+from .._data import Channels, Frame
 from .._warnings import warn
 
 _ABSENT = 1e-3  # the cosine that single precision can leave of a removed direction

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from .._measure import Frame
+from .._data import Frame
 from .._warnings import warn
 
 # Ratios of amplitudes. Volts and microvolts lie 1e6 apart. No artefact comes near that,

@@ -9,10 +9,10 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._base import EpochsEstimator, Verbose
 from .._checks import check_integer, check_option
+from .._data import Measurements, measure, measure_later, warn_if_other_unit
 from .._docs import fill_doc
 from .._math import csp
 from .._math.linalg import RIDGE, diagonals, filtered_power, weighted_mean, with_ridge
-from .._measure import Measurements, measure, measure_later, warn_if_other_unit
 from .._storage import stored
 from .._warnings import warn
 from ..covariance import Weighing, check_reg, describe_fit, regularized_means, weigh

@@ -8,8 +8,8 @@ import mne
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
+from .._data import Channels
 from .._docs import fill_doc
-from .._input import Channels
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -11,10 +11,10 @@ from matplotlib.figure import Figure
 from sklearn.utils.validation import check_is_fitted
 
 from .._checks import check_option
+from .._data import measure_later
 from .._docs import fill_doc
 from .._drawing import NEUTRAL, RING, color, finish, look, make_axes, marker, plain
 from .._math.divergence import VARIANCE_FLOOR
-from .._measure import measure_later
 from ..classification import RobustCSPClassifier
 from ..spatial_filters import DivergenceCSP, gaussian_divergence
 from ._fitted import check_fitted_trials
@@ -138,13 +138,13 @@ def plot_features(
         raise TypeError(f"Pass a RobustCSPClassifier, got {type(classifier).__name__}.")
     given = {"training": (train, y_train), "test": (test, y_test)}
     check_is_fitted(classifier)
-    extractor = classifier.extractor_
+    calibration = classifier.calibration_
     sets = {
-        name: extractor.take(X, y, use_events=True)
+        name: calibration.take(X, y, use_events=True)
         for name, (X, y) in given.items()
         if X is not None
     }
-    features = {name: extractor.features(each) for name, each in sets.items()}
+    features = {name: calibration.features(each) for name, each in sets.items()}
     origin, plane, labels = _feature_plane(classifier, features["training"])
     figure, (ax,) = make_axes(axes, figsize=(5.5, 4.5))
     n_drawn = 0

@@ -5,9 +5,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from .._input import as_trials
-from .._measure import Measurements, in_band, measure
-from ..covariance import verdicts_of
+from .._data import Measurements, as_trials, in_band, measure
+from ..verdicts import verdicts_of
 
 
 def judged(epochs: mne.BaseEpochs) -> tuple[Measurements, pd.DataFrame]:

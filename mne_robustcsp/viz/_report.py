@@ -12,15 +12,15 @@ from matplotlib.figure import Figure
 from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
+from .._data import Measurements, Trials, measure_later
 from .._docs import fill_doc
 from .._drawing import unlocated
-from .._input import Trials
-from .._measure import Measurements, measure_later
 from .._warnings import muted
 from ..classification import RobustCSPClassifier
-from ..covariance import check_epochs, verdicts, weigh
+from ..covariance import weigh
 from ..model_selection import compare
 from ..spatial_filters import BaseCSP, RobustCSP
+from ..verdicts import check_epochs, verdicts
 from ._fitted import check_fitted_trials
 from ._trials import draw_weights
 from ._verdicts import draw_verdicts
@@ -107,7 +107,7 @@ def add_to_report(
         )
     measurements = measure_later(epochs, model.channels_, use_events=True)
     if isinstance(model, RobustCSPClassifier):
-        measurements = measurements.limited_to(model.extractor_.frame.band)
+        measurements = measurements.limited_to(model.calibration_.frame.band)
     check_fitted_trials(model, len(measurements))
     trials, table = measurements.trials, _own_verdicts(model, measurements)
     figures = {

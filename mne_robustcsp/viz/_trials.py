@@ -8,10 +8,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from .._data import Trials, in_band, measure
 from .._docs import fill_doc
 from .._drawing import NEUTRAL, RING, finish, look, make_axes
-from .._input import Trials
-from .._measure import in_band, measure
 from ..covariance import weigh
 from ._judged import judged, mark_segments
 

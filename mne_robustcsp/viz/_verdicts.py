@@ -10,10 +10,10 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from .._data import Measurements
 from .._docs import fill_doc
 from .._drawing import finish, make_axes, plain
 from .._math.robust import typical_variances
-from .._measure import Measurements
 from ._judged import judged, mark_segments
 
 _MARKERS = {

@@ -9,9 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._checks import check_integer
+from .._data import Measurements
 from .._docs import fill_doc
 from .._drawing import ALERT, color, finish, make_axes, plain
-from .._measure import Measurements
 from ._judged import judged
 
 _UNITS = {

@@ -14,8 +14,8 @@ from sklearn.base import clone
 from sklearn.linear_model import LogisticRegression
 
 from mne_robustcsp import GroupPrior, RobustCSP, RobustCSPClassifier
-from mne_robustcsp.classification import summarize
 from mne_robustcsp.simulation import add_artifacts
+from mne_robustcsp.transfer import summarize
 
 from . import eegbci, methods, report
 

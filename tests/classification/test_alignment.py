@@ -9,7 +9,8 @@ from sklearn.exceptions import NotFittedError
 
 from mne_robustcsp import GroupPrior, RobustCSP, RobustCSPClassifier, read_model
 from mne_robustcsp.simulation import add_artifacts, simulate_motor_imagery
-from tests.classification.people import (
+from tests.helpers import with_data
+from tests.people import (
     another_day,
     labels,
     person,
@@ -17,7 +18,6 @@ from tests.classification.people import (
     relabelled,
     swapped,
 )
-from tests.helpers import with_data
 
 
 @pytest.fixture(scope="module")

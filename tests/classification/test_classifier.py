@@ -8,7 +8,7 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.pipeline import make_pipeline
 
 from mne_robustcsp import RobustCSP, RobustCSPClassifier, StationaryCSP
-from mne_robustcsp._math.bands import band_covariances
+from mne_robustcsp._data._cosines import band_covariances
 from mne_robustcsp.simulation import add_artifacts, simulate_motor_imagery
 from tests.helpers import gaussian_trials, unloaded, with_data
 

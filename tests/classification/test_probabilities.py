@@ -9,7 +9,8 @@ from scipy.special import expit
 from sklearn.base import clone
 
 from mne_robustcsp import RobustCSP, RobustCSPClassifier
-from tests.classification.people import (
+from tests.helpers import with_data
+from tests.people import (
     HANDS,
     labels,
     newcomer,
@@ -17,7 +18,6 @@ from tests.classification.people import (
     prior_of_five,
     shuffled,
 )
-from tests.helpers import with_data
 
 FRONT_ENDS = pytest.mark.parametrize("csp", [None, RobustCSP()], ids=repr)
 SEEDS = st.integers(0, 2**16)

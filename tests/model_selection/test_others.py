@@ -12,9 +12,9 @@ from sklearn.pipeline import make_pipeline
 
 from mne_robustcsp import GroupPrior, RobustCSPClassifier
 from mne_robustcsp.model_selection import CSPSearchCV, _others, compare
-from tests.classification.people import group, person
 from tests.helpers import with_data
 from tests.model_selection._helpers import TIMES, load_subject
+from tests.people import group, person
 
 SCORES = ["error", "roc_auc"]
 

@@ -18,7 +18,7 @@ from mne_robustcsp import (
     StationaryCSP,
     WishartMDE,
 )
-from mne_robustcsp._measure import _measurements
+from mne_robustcsp._data import _measurements
 from mne_robustcsp.model_selection import CSPSearchCV
 from mne_robustcsp.simulation import simulate_motor_imagery
 from tests.helpers import unloaded

@@ -13,7 +13,7 @@ from mne_robustcsp import (
     RobustCSPClassifier,
     read_model,
 )
-from mne_robustcsp._math.response import Response, apply_response, fit_response
+from mne_robustcsp._data._response import Response, apply_response, fit_response
 from mne_robustcsp.online import decode_raw
 
 from .streams import SFREQ, cut, log_odds, record

@@ -1,0 +1,108 @@
+"""The linear score that tells two classes apart, and what it gives unseen trials.
+
+In each band, ridge regression of the class on the trials' departures gives a symmetric
+matrix. Its eigenvectors are spatial filters much like CSP's, and its eigenvalues say
+how well each separates. Cubing the matrix lets the best filters and bands dominate,
+without choosing how many to keep. Each squared eigenvalue first gains the mean of them
+all, so that a few channels are not left with a single filter.
+"""
+
+from dataclasses import dataclass
+from math import isqrt
+
+import numpy as np
+
+from .._math.linalg import RIDGE, diagonals
+
+_PENALTY = 3.0  # times a trial's mean squared distance from the mean
+_N_FOLDS = 10
+_BLOCK = 300  # trials in one regression; averaging blocks keeps the time linear
+_FREE_INTERCEPT = 1e3  # a constant feature this large goes unpenalised
+
+
+def interleaved_folds(
+    codes: np.ndarray, weights: np.ndarray, n_folds: int
+) -> np.ndarray:
+    """Deal the trials of each class out in turn, the ordinary ones first."""
+    order = np.lexsort((weights < 0.5, codes))
+    folds = np.empty(len(codes), int)
+    for code in np.unique(codes):
+        own = order[codes[order] == code]
+        folds[own] = np.arange(len(own)) % n_folds
+    return folds
+
+
+@dataclass
+class Contrast:
+    """A score for the second class, which is 0 at the mean of the trials."""
+
+    #: What each band's departure is multiplied with, entry by entry, (bands, n * n).
+    coefficients: np.ndarray
+    offset: float
+    #: The score of each trial under a model that was fitted without it.
+    unseen: np.ndarray
+
+
+class ContrastFit:
+    """Takes one band after the other, so that only one need be in memory."""
+
+    def __init__(self, is_second: np.ndarray, weights: np.ndarray) -> None:
+        self._is_second, self._weights = is_second, weights
+        self._folds = interleaved_folds(is_second * 1, weights, _N_FOLDS)
+        # Model 0 sees every trial, and model k + 1 all but fold k.
+        self._seen = weights * (
+            self._folds != np.arange(-1, self._folds.max() + 1)[:, None]
+        )
+        n_blocks = -(-len(weights) // _BLOCK)
+        blocks = np.argsort(np.lexsort((self._folds, is_second))) % n_blocks
+        self._blocks = [np.flatnonzero(blocks == block) for block in range(n_blocks)]
+        self._coefficients: list[np.ndarray] = []
+        self._scores = np.zeros(self._seen.shape)
+        self._squared_norms = np.zeros(len(self._seen))
+        self._offset = 0.0
+
+    def add_band(self, flat: np.ndarray) -> None:
+        """Fit a band, given its departures of about unit length, (trials, n * n)."""
+        duals = np.empty(self._seen.shape)
+        for block in self._blocks:
+            features = flat if len(block) == len(flat) else flat[block]
+            duals[:, block] = self._duals(features, block)
+        size = isqrt(flat.shape[1])
+        ridge = (duals @ flat).reshape(-1, size, size)
+        squared = ridge @ ridge
+        diagonals(squared)[:] += diagonals(squared).mean(axis=1, keepdims=True)
+        cubed = (squared @ ridge).reshape(len(ridge), -1)
+        scores = cubed @ flat.T
+        means = scores @ self._weights / self._weights.sum()
+        self._squared_norms += np.vecdot(cubed, cubed)
+        self._scores += scores - means[:, None]
+        self._coefficients.append(cubed[0].copy())
+        self._offset -= means[0]
+
+    def result(self) -> Contrast:
+        """Join the bands, on a scale on which unseen trials have unit spread."""
+        norms = np.sqrt(self._squared_norms) + np.finfo(float).tiny ** 0.25
+        own_model = self._folds + 1
+        unseen = self._scores[own_model, np.arange(len(own_model))] / norms[own_model]
+        spread = np.sqrt(np.average(unseen**2, weights=self._weights))
+        if not spread > RIDGE:  # too few trials to leave any out
+            spread = 1.0
+        scale = 1 / (norms[0] * spread)
+        return Contrast(
+            np.array(self._coefficients) * scale, self._offset * scale, unseen / spread
+        )
+
+    def _duals(self, features: np.ndarray, block: np.ndarray) -> np.ndarray:
+        """Return each model's ridge solution as a weighted sum of the trials."""
+        roots, folds = np.sqrt(self._weights[block]), self._folds[block]
+        system = np.outer(roots, roots) * (features @ features.T + _FREE_INTERCEPT)
+        inverse = np.linalg.inv(system + _PENALTY * np.eye(len(block)))
+        whole = inverse @ (roots * self._is_second[block])
+        duals = np.tile(whole, (len(self._seen), 1))
+        # Leaving out a fold corrects the whole solution, at a tenth of the cost.
+        for fold in np.unique(folds):
+            out = np.flatnonzero(folds == fold)
+            columns = inverse[:, out]
+            duals[fold + 1] -= columns @ np.linalg.solve(columns[out], whole[out])
+            duals[fold + 1, out] = 0
+        return roots * duals

@@ -1,0 +1,233 @@
+"""What a fitted prior knows, and how it is refitted for a person's cap."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._data import Spectra, nested_edges
+from .._storage import stored
+from .._warnings import warn
+from ..classification import PairLabels, pairs_of
+from ..covariance import Weighing
+from ._group_scorer import AlignedPrior, GroupScorer
+from ._matching import common_edges, match_classes, mirror_of, unite_classes
+from ._recording import Recording
+from ._regression import (
+    N_VARIATIONS,
+    Pool,
+    Sample,
+    leading_variations,
+    weigh_recordings,
+)
+
+_MOST_CAPS = 16  # bad channels make many caps, and each takes a moment to refit
+
+
+class ChannelFit(NamedTuple):
+    """A prior, refitted on the channels that it shares with a person."""
+
+    channels: tuple[str, ...]
+    #: Give scores of unit spread, (pairs, bands * channels), less these midpoints.
+    coefficients: np.ndarray
+    midpoints: np.ndarray
+    #: Log odds per unit of score, as found on recordings that were left out.
+    slopes: np.ndarray
+    #: The mean difference between each pair of classes, shaped like the coefficients.
+    patterns: np.ndarray
+    #: What the coefficients of the regression on -1 and 1 were divided by.
+    spreads: np.ndarray
+    #: How the recordings differ in those, (pairs, variations, bands * channels).
+    variations: np.ndarray
+
+
+@stored(
+    "Group",
+    "recordings",
+    "edges",
+    "labels",
+    "conditions",
+    "places",
+    "weights",
+    "mirrored",
+)
+@dataclass(eq=False)
+class Group:
+    """Recordings with their weights. It never changes, so clones share it."""
+
+    recordings: list[Recording]
+    #: Of the narrowest bands, in Hz.
+    edges: np.ndarray
+    labels: list[Any]
+    conditions: list[str]
+    #: For each recording, where its classes are among ``labels``.
+    places: list[np.ndarray]
+    weights: np.ndarray
+    #: For each pair of classes, whether mirroring the head swaps them.
+    mirrored: list[bool]
+
+    @classmethod
+    def fit(cls, recordings: list[Recording]) -> "Group":
+        """Find how far each recording agrees with the rest."""
+        classes = unite_classes([(r.labels, r.conditions) for r in recordings])
+        edges = common_edges([recording.edges for recording in recordings])
+        group = cls(recordings, edges, *classes, np.ones(len(recordings)), [])
+        channels = tuple(group.channels)
+        found = group.pools(channels)
+        known = [index for index, (own, _) in enumerate(found) if len(own)]
+        group.weights, fits = weigh_recordings(
+            [Pool(found[index][1]) for index in known],
+            [found[index][0] for index in known],
+            mirror_of(channels, len(group.bands)),
+            len(recordings),
+        )
+        mirrored = dict(zip(known, fits, strict=True))
+        group.mirrored = [mirrored.get(index, False) for index in range(len(found))]
+        return group
+
+    @cached_property
+    def channels(self) -> dict[str, str]:
+        """The channels of all recordings as first spelled, by their lower case."""
+        names: dict[str, str] = {}
+        for name in (name for each in self.recordings for name in each.channels):
+            names.setdefault(name.casefold(), name)
+        return names
+
+    @property
+    def bands(self) -> np.ndarray:
+        """The lower and upper edge of every band in Hz, (bands, 2)."""
+        return nested_edges(self.edges)
+
+    def match(self, weighing: Weighing) -> np.ndarray:
+        """Return where a person's classes are among these; -1 for an unknown one."""
+        own = weighing.classes.tolist(), weighing.class_names()
+        return match_classes(*own, self.labels, self.conditions)
+
+    def rate_of(self, weighing: Weighing) -> float:
+        """Return the sampling rate that a person's band edges refer to."""
+        if (rate := weighing.stack.trials.channels.sfreq) is None:
+            raise ValueError(
+                "A prior matches channels by name, but an array has no names. Pass "
+                "Epochs, or give the classifier info=."
+            )
+        return rate
+
+    def cap_for(self, weighing: Weighing) -> ChannelFit:
+        """Return the prior on the channels that it shares with a person."""
+        own = self._usable_channels(weighing)
+        shared = tuple(name for name in self.channels if name in own)
+        if len(shared) < 2:
+            names = weighing.stack.trials.channels.names
+            raise ValueError(
+                f"The trials share {len(shared)} of their channels "
+                f"({', '.join(names[:5])}, ...) with the "
+                f"prior ({', '.join(list(self.channels.values())[:5])}, ...), but it "
+                "needs at least 2. Rename the channels to match."
+            )
+        return self.cap(shared)
+
+    def cap(self, channels: tuple[str, ...]) -> ChannelFit:
+        """Return the prior on some of its channels, named in lower case."""
+        if (cap := self._caps.get(channels)) is None:
+            if len(self._caps) >= _MOST_CAPS:
+                self._caps.clear()
+            cap = self._caps[channels] = self._fit_cap(channels)
+        return cap
+
+    def lend(
+        self, weighing: Weighing, spectra: Spectra, places: np.ndarray
+    ) -> AlignedPrior:
+        """Return a scorer for the classes at ``places``, aligned on these trials."""
+        rate, cap = self.rate_of(weighing), self.cap_for(weighing)
+        self._warn_if_other_band(
+            np.multiply(weighing.stack.measurements.pass_band, rate)
+        )
+        signs = np.array(
+            [
+                [
+                    (known == (places[a], places[b]))
+                    - (known == (places[b], places[a]))
+                    for known in pairs_of(len(self.labels))
+                ]
+                for a, b in pairs_of(len(places))
+            ]
+        )
+        rows = self._usable_channels(weighing)
+        scorer = GroupScorer(
+            np.array([rows[name] for name in cap.channels]),
+            self.bands / rate,
+            signs @ cap.coefficients,
+            signs @ cap.midpoints,
+        )
+        return AlignedPrior(
+            *scorer.aligned_with_features(spectra, weighing.weights),
+            np.abs(signs) @ cap.spreads,
+            np.tensordot(signs, cap.variations, 1),
+        )
+
+    def pools(self, channels: tuple[str, ...]) -> list[tuple[np.ndarray, list[Sample]]]:
+        """Return for each pair of classes the recordings with it, and its trials."""
+        features = [recording.features(channels) for recording in self.recordings]
+        found = []
+        for first, second in pairs_of(len(self.labels)):
+            members, samples = [], []
+            for index, (recording, places, x) in enumerate(
+                zip(self.recordings, self.places, features, strict=True)
+            ):
+                if x is not None and first in places and second in places:
+                    codes = places[recording.codes]
+                    own = np.isin(codes, (first, second))
+                    sides = PairLabels(codes[own] == second, recording.weights[own])
+                    samples.append(Sample(x[own], sides))
+                    members.append(index)
+            found.append((np.array(members, int), samples))
+        return found
+
+    @cached_property
+    def _caps(self) -> dict[tuple[str, ...], ChannelFit]:
+        return {}
+
+    @staticmethod
+    def _usable_channels(weighing: Weighing) -> dict[str, int]:
+        names = weighing.stack.trials.channels.names
+        used = np.flatnonzero(weighing.stack.frame.channel_variances).tolist()
+        return {names[row].casefold(): row for row in used}
+
+    def _warn_if_other_band(self, own: np.ndarray) -> None:
+        low, high = self.edges[[0, -1]]
+        if min(own[1], high) / max(own[0], low) < np.sqrt(high / low):
+            warn(
+                f"The trials hold {own[0]:.3g}-{own[1]:.3g} Hz, but the prior was "
+                f"learned on {low:.3g}-{high:.3g} Hz, so it can tell little. Filter "
+                "both alike, or pass the same band= to both."
+            )
+
+    def _fit_cap(self, channels: tuple[str, ...]) -> ChannelFit:
+        mirror, n_pairs = mirror_of(channels, len(self.bands)), len(self.mirrored)
+        shape = n_pairs, len(mirror.twins)
+        cap = ChannelFit(
+            channels,
+            coefficients=np.zeros(shape),
+            midpoints=np.zeros(n_pairs),
+            slopes=np.zeros(n_pairs),
+            patterns=np.zeros(shape),
+            spreads=np.zeros(n_pairs),
+            variations=np.zeros((n_pairs, N_VARIATIONS, shape[1])),
+        )
+        for pair, (members, samples) in enumerate(self.pools(channels)):
+            if not samples:
+                continue
+            pool, weights = Pool(samples), self.weights[members]
+            found = pool.consensus(weights, mirror if self.mirrored[pair] else None)
+            spread, cap.slopes[pair] = pool.spread_and_slope(weights, found)
+            cap.coefficients[pair] = found.coefficients / spread
+            cap.midpoints[pair], cap.spreads[pair] = found.midpoint / spread, spread
+            cap.patterns[pair] = found.pattern
+            cap.variations[pair] = leading_variations(found.variations)
+        if not cap.slopes.any():
+            raise ValueError(
+                "No recording of the prior has two of the channels that these trials "
+                "share with it. Pass trials with more of its channels."
+            )
+        return cap

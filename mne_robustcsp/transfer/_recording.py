@@ -1,0 +1,135 @@
+"""What a prior keeps of one recording: band covariances, and no signals."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import mne
+import numpy as np
+
+from .._data import Measurements, in_band, measure, nested_bands, split_band
+from .._storage import stored
+from ..classification import Steadier, bounded, centre_and_radius
+from ..covariance import weigh
+from ._features import common_montage, log_powers_of_covariances
+
+# Recordings of broadband or motor-band EEG all get these edges, so that they agree.
+_MOTOR_HZ = (8.0, 30.0)
+_MOTOR_CORE_HZ = (10.0, 25.0)
+_WIDEST_HZ = (5.0, 40.0)
+_LONG_TRIAL = 10**6  # samples; how a band is split must not depend on a trial's length
+
+
+@stored(
+    "Recording",
+    "channels",
+    "positions",
+    "edges",
+    "labels",
+    "conditions",
+    "codes",
+    "weights",
+    "triangles",
+)
+@dataclass(eq=False)
+class Recording:
+    """The weighed trials of one person or day."""
+
+    channels: list[str]
+    #: Of the EEG electrodes in metres, (channels, 3); NaN where unknown.
+    positions: np.ndarray
+    #: Of the narrowest bands, in Hz.
+    edges: np.ndarray
+    labels: list[Any]
+    conditions: list[str]
+    codes: np.ndarray
+    weights: np.ndarray
+    #: Each covariance's upper triangle, (trials, bands, entries), in single precision.
+    triangles: np.ndarray
+
+    def features(self, channels: tuple[str, ...]) -> np.ndarray | None:
+        """Return (trials, bands * channels) on a cap, or None if too little is shared.
+
+        Names are in lower case. A channel that this recording lacks is all 0.
+        """
+        # One look-up, since another thread may be asking for another cap.
+        if (features := self._latest.get(channels)) is None:
+            features = self._features(channels)
+            self._latest.clear()
+            self._latest[channels] = features
+        return features
+
+    @cached_property
+    def _latest(self) -> dict[tuple[str, ...], np.ndarray | None]:
+        """Priors that each leave out one person share their other recordings."""
+        return {}
+
+    def _features(self, channels: tuple[str, ...]) -> np.ndarray | None:
+        rows = {name.casefold(): row for row, name in enumerate(self.channels)}
+        present = np.array([name in rows for name in channels])
+        if present.sum() < 2:
+            return None
+        picks = [rows[name] for name in channels if name in rows]
+        entries = np.empty((len(self.channels),) * 2, int)
+        upper = np.triu_indices(len(entries))
+        entries[upper] = entries.T[upper] = np.arange(len(upper[0]))
+        parts = self.triangles[..., entries[np.ix_(picks, picks)]].astype(float)
+        weights = self.weights / np.bincount(self.codes, self.weights)[self.codes]
+        montage = common_montage(np.einsum("j,jpcc->c", weights, parts))
+        parts = montage @ parts @ montage.T
+        runs = nested_bands(parts.shape[1])
+        powers = np.zeros((len(parts), len(runs), len(channels)))
+        for band, run in enumerate(runs):
+            powers[:, band, present] = log_powers_of_covariances(
+                parts[:, run].sum(axis=1), weights
+            )
+        flat = powers.reshape(len(powers), -1)
+        flat = bounded(flat, *centre_and_radius(flat, weights))
+        return flat * np.sqrt(present.mean())
+
+
+def summarize(
+    epochs: mne.BaseEpochs, band: Any, picks: Any, y: Any = None
+) -> Recording:
+    """Weigh the trials of one recording, and reduce them to covariances."""
+    measurements = in_band(measure(epochs, y, picks=picks), band)
+    weighing, trials = weigh(measurements, to_classify=True), measurements.trials
+    edges = _edges_in_hertz(measurements, band)
+    rate = epochs.info["sfreq"]
+    steadier, spectra = Steadier.fit(weighing, np.minimum(edges / rate, 0.5))
+    used = np.flatnonzero(steadier.mean.diagonal() > 0)
+    if len(used) < 2:
+        raise ValueError(
+            f"A prior needs at least 2 channels that are not flat; found {len(used)}."
+        )
+    unit = np.sqrt(np.median(steadier.mean.diagonal()[used]))
+    upper = np.triu_indices(len(used))
+    triangles = np.empty((len(trials), len(edges) - 1, len(upper[0])), np.float32)
+    for part in range(len(edges) - 1):
+        cosines = spectra.within(edges[part : part + 2] / rate)[:, used] / unit
+        triangles[:, part] = (cosines @ cosines.mT)[:, *upper].clip(-1e30, 1e30)
+    channels = trials.channels
+    positions = np.array([epochs.info["chs"][i]["loc"][:3] for i in channels.indices])
+    positions[(channels.types != "eeg") | ~positions.any(axis=1)] = np.nan
+    return Recording(
+        [channels.names[index] for index in used],
+        positions[used].round(3),
+        edges,
+        weighing.classes.tolist(),
+        weighing.class_names(),
+        weighing.codes,
+        weighing.weights,
+        triangles,
+    )
+
+
+def _edges_in_hertz(measurements: Measurements, band: Any) -> np.ndarray:
+    low, high = np.multiply(measurements.pass_band, measurements.trials.sfreq or 1)
+    if isinstance(band, str) and (
+        _WIDEST_HZ[0] < low < _MOTOR_CORE_HZ[0]
+        and _MOTOR_CORE_HZ[1] < high < _WIDEST_HZ[1]
+    ):
+        low, high = _MOTOR_HZ
+    return split_band(low, high, _LONG_TRIAL)

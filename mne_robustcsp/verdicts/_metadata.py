@@ -1,0 +1,184 @@
+"""Trial weights and outlier verdicts as columns of ``epochs.metadata``."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import mne
+import numpy as np
+import pandas as pd
+
+from .._base import Verbose, is_talkative, say
+from .._data import after_rejection, in_band, measure
+from .._docs import fill_doc
+from .._threads import computing, shared_settings_kept
+from .._warnings import warn
+from ..covariance import Weighing, weigh
+from ._table import BASIC_COLUMNS, CAUSE_COLUMNS, verdicts
+
+_SPARE_SEGMENT = "outlier_segment"  # for metadata with a "segment" of the user's own
+
+
+@fill_doc
+def add_trial_weights(
+    epochs: mne.BaseEpochs,
+    covariance_estimator: Any = "wmde",
+    *,
+    y: Any = None,
+    band: Any = "auto",
+    picks: Any = None,
+    verbose: Verbose = None,
+) -> mne.BaseEpochs:
+    """Weigh the trials, and write which are bad, why and when into the metadata.
+
+    The Epochs may be filtered or not. No trial is dropped for its weight. Other columns
+    stay; these are replaced:
+
+    ==================== ===========================================================
+    column               meaning
+    ==================== ===========================================================
+    ``trial_weight``     0 to 1. By default it is 1 for an ordinary trial.
+    ``outlier_score``    How far the trial lies from the others of its segment, in
+                         robust standard deviations. Larger is worse.
+    ``is_outlier``       Whether that score is above 8.
+    ``worst_channel``    The channel that has changed most.
+    ``outlier_reason``   ``"flat"``, ``"noisy_channel"``, ``"bridged"``, ``"burst"``,
+                         ``"too_large"``, ``"too_small"`` or ``"other"``. It is empty
+                         for an ordinary trial.
+    ``outlier_onset``    Seconds, on the axis of ``epochs.times``. NaN for an
+                         ordinary trial.
+    ``outlier_duration`` Seconds. All but a burst last the whole epoch.
+    ``segment``          From 0, growing at each lasting change of the recording.
+    ==================== ===========================================================
+
+    Parameters
+    ----------
+    epochs : mne.Epochs
+        The trials. Their metadata is changed in place. If they are not loaded, their
+        own pending ``reject=`` is applied, so that the rows line up.
+    %(covariance_estimator)s
+    %(y)s
+    %(band)s
+    %(picks)s
+    %(verbose)s
+
+    Returns
+    -------
+    epochs : mne.Epochs
+        The same object.
+
+    See Also
+    --------
+    drop_outliers : Drop the flagged epochs, with their reasons in the drop log.
+    outlier_annotations : See them in MNE's browser.
+    mne_robustcsp.viz.plot_verdicts : See them by trial and channel.
+
+    Examples
+    --------
+    >>> from mne_robustcsp import add_trial_weights
+    %(spoiled_epochs)s
+    >>> outliers = add_trial_weights(epochs).metadata.query("is_outlier")
+    >>> sorted(outliers["outlier_reason"])
+    ['burst', 'burst', 'flat', 'noisy_channel']
+    """
+    check_epochs(epochs)
+    speaks = is_talkative(verbose)
+    with computing():
+        measurements = in_band(measure(epochs, y, picks=picks), band)
+        weighing = weigh(measurements, covariance_estimator)
+        table = verdicts(weighing)
+    write_metadata(epochs, table)
+    if speaks:
+        say(_summary(weighing, table))
+    return epochs
+
+
+def _summary(weighing: Weighing, table: pd.DataFrame) -> str:
+    line, trials = f"Weighed {len(table)} trials", weighing.stack.trials
+    if (band := weighing.stack.frame.band) is not None:
+        line += " in {:.3g}-{:.3g} Hz".format(*np.multiply(band.edges, band.sfreq or 1))
+    line += f": {table['is_outlier'].sum()} outliers"
+    counts = table["outlier_reason"][table["is_outlier"]].value_counts()
+    if len(counts):
+        line += f" ({', '.join(f'{n} {reason}' for reason, n in counts.items())})"
+    order = trials.time_order()
+    if starts := order[1:][np.diff(weighing.segments[order]) > 0].tolist():
+        line += (
+            f". The recording changes for good at epoch {', '.join(map(str, starts))}; "
+            "each segment was judged on its own"
+        )
+    return line
+
+
+def write_metadata(epochs: mne.BaseEpochs, table: pd.DataFrame) -> None:
+    """Put the columns of the table into the metadata, and keep all the others."""
+    check_epochs(epochs)
+    with shared_settings_kept(), mne.use_log_level("error"):
+        if not epochs.preload:
+            epochs.drop_bad()
+        old = epochs.metadata
+        if old is not None:
+            old, table = _make_room(old, table)
+            table = old.assign(**{name: table[name].to_numpy() for name in table})
+        epochs.metadata = table
+
+
+def _make_room(
+    old: pd.DataFrame, new: pd.DataFrame
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Keep the user's own columns that have the names of ours."""
+    are_ours = set(CAUSE_COLUMNS) <= set(old)
+    if not are_ours and "segment" in old:
+        warn(f"The column 'segment' is your own, so ours is {_SPARE_SEGMENT!r}.")
+    if _SPARE_SEGMENT in old or (not are_ours and "segment" in old):
+        new = new.rename(columns={"segment": _SPARE_SEGMENT})
+    if not are_ours and (own := {c: f"own_{c}" for c in CAUSE_COLUMNS if c in old}):
+        warn(f"To make room for the verdicts, your columns were renamed: {own}.")
+        old = old.rename(columns=own)
+    return old, new
+
+
+def stored_verdicts(epochs: mne.BaseEpochs) -> pd.DataFrame | None:
+    """Return the verdicts in the metadata, if any, filling in what old files lack."""
+    table = epochs.metadata
+    if table is None or not set(BASIC_COLUMNS) <= set(table):
+        return None
+    table = table.reset_index(drop=True)
+    if (missing := table["is_outlier"].isna()).any():
+        raise ValueError(
+            f"Epoch {missing.argmax()} has no verdict in the metadata. Call "
+            "add_trial_weights again."
+        )
+    flagged = table["is_outlier"].astype(bool)
+    if not set(CAUSE_COLUMNS) <= set(table):
+        table = table.assign(**dict.fromkeys(CAUSE_COLUMNS, np.nan), segment=0)
+    reasons = table["outlier_reason"].astype(object).fillna("").replace("", "other")
+    onsets = table["outlier_onset"].astype(float).fillna(epochs.times[0])
+    durations = table["outlier_duration"].astype(float)
+    durations = durations.fillna(len(epochs.times) / epochs.info["sfreq"])
+    return table[list(BASIC_COLUMNS)].assign(
+        is_outlier=flagged,
+        outlier_reason=reasons.where(flagged, ""),
+        outlier_onset=onsets.where(flagged),
+        outlier_duration=durations.where(flagged),
+        segment=table.get(_SPARE_SEGMENT, table.get("segment", 0)),
+    )
+
+
+def verdicts_of(epochs: mne.BaseEpochs) -> pd.DataFrame:
+    """Return the stored verdicts, or else the default ones. The Epochs stay as is."""
+    check_epochs(epochs)
+    epochs = after_rejection(epochs)
+    if (table := stored_verdicts(epochs)) is not None:
+        return table
+    with computing():
+        return verdicts(weigh(in_band(measure(epochs))))
+
+
+def check_epochs(epochs: Any) -> None:
+    """Refuse anything that has no metadata."""
+    if not isinstance(epochs, mne.BaseEpochs):
+        raise TypeError(
+            f"Only mne.Epochs have metadata, got {type(epochs).__name__}. Join a list "
+            "with mne.concatenate_epochs; for an array, read an estimator's weights_."
+        )

@@ -1,0 +1,78 @@
+"""From scores to log odds, against integration, SciPy and scikit-learn."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.integrate import quad
+from scipy.special import expit, log_expit
+from scipy.stats import gamma, pearsonr
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+
+from mne_robustcsp.classification import _odds as odds
+from mne_robustcsp.classification._odds import PairLabels
+
+
+@pytest.mark.parametrize("conviction", [1.0, 2.0])
+@pytest.mark.parametrize("shift", [0.3, 0.8])
+def test_the_slope_is_the_posterior_mean(shift, conviction):
+    rng = np.random.default_rng(0)
+    margins, counts = rng.normal(shift, 0.7, 30), rng.uniform(0.5, 1, 30)
+
+    def density(slope):
+        evidence = odds._EVIDENCE_PER_TRIAL * counts @ log_expit(slope * margins)
+        prior = gamma.pdf(slope, conviction, scale=odds._USUAL_SLOPE)
+        return prior * np.exp(evidence + 15)
+
+    limits = odds._SLOPES[[0, -1]]
+    mean = quad(lambda s: s * density(s), *limits)[0] / quad(density, *limits)[0]
+    assert odds.slope_of(margins, counts, conviction) == pytest.approx(mean, rel=0.005)
+
+
+def test_many_trials_give_the_true_slope():
+    rng = np.random.default_rng(0)
+    scores = rng.normal(size=5000)
+    signs = np.where(rng.uniform(size=5000) < expit(1.5 * scores), 1, -1)
+    assert odds.slope_of(signs * scores, np.ones(5000)) == pytest.approx(1.5, rel=0.1)
+
+
+def test_separation_is_the_correlation_in_balanced_classes():
+    is_second = np.arange(30) < 10
+    scores = np.random.default_rng(0).normal(is_second)
+    sides, repeats = PairLabels(is_second, np.ones(30)), 1 + is_second
+    expected = pearsonr(scores.repeat(repeats), 1.0 * is_second.repeat(repeats))[0]
+    assert sides.separation(scores) == pytest.approx(expected)
+    # The difference of two class means has the variance 1/10 + 1/20 = 4/n.
+    assert sides.n_trials() == pytest.approx(4 / (1 / 10 + 1 / 20))
+
+
+def test_the_threshold_lies_midway_between_unequal_classes():
+    is_second = np.arange(40) < 10
+    scores = np.random.default_rng(0).normal(2.0 * is_second)
+    scores -= scores.mean()
+    midpoint = (scores[is_second].mean() + scores[~is_second].mean()) / 2
+    assert PairLabels(is_second, np.ones(40)).threshold(scores) == pytest.approx(
+        midpoint
+    )
+
+
+def test_chance_seldom_looks_reversed():
+    sides = PairLabels(np.arange(30) % 2 == 1, np.ones(30))
+    noise = np.random.default_rng(0).normal(size=(2000, 30))
+    assert np.mean([odds.is_reversed(row, sides) for row in noise]) < 0.005
+    reversed_scores = noise[:100] - sides.signs()
+    assert np.mean([odds.is_reversed(row, sides) for row in reversed_scores]) > 0.9
+
+
+@pytest.mark.parametrize("slope", [0.1, 3.0])
+@pytest.mark.parametrize("n_classes", [2, 3, 4])
+def test_lda_learns_the_identity_from_ideal_trials(n_classes, slope):
+    features, codes = odds.ideal_trials(n_classes, slope, 100)
+    assert len(set(np.bincount(codes))) == 1
+    lda = LinearDiscriminantAnalysis("lsqr").fit(features, codes)
+    probes = np.random.default_rng(0).normal(size=(5, features.shape[1]))
+    found = lda.decision_function(probes).reshape(probes.shape)
+    if n_classes == 2:
+        assert_allclose(found, probes)
+        assert np.sqrt(np.mean(features**2)) == pytest.approx(slope)
+    else:
+        assert_allclose(np.diff(found), np.diff(probes))
