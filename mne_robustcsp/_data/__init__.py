@@ -13,7 +13,7 @@ from ._cosines import (
     split_band,
 )
 from ._covariances import TrialCovariances
-from ._dependence import dependent_groups
+from ._dependence import Dependence, dependence_of
 from ._frame import Frame, warn_if_other_unit
 from ._measurements import Measurements, in_band, measure, measure_later
 from ._response import Response, apply_response, fit_response
@@ -23,6 +23,7 @@ from ._trials import Trials, plain_labels
 __all__ = [
     "Channels",
     "CommonPicks",
+    "Dependence",
     "Frame",
     "Measurements",
     "Response",
@@ -36,7 +37,7 @@ __all__ = [
     "band_covariances",
     "check_same_events",
     "cosines_in",
-    "dependent_groups",
+    "dependence_of",
     "fit_response",
     "frequencies_in",
     "in_band",

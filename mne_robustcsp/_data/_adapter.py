@@ -11,6 +11,7 @@ import numpy as np
 from .._threads import shared_settings_kept
 from ._channels import Channels, pick_channels, pick_rows, same_rate
 from ._signals import Signals
+from ._timing import known_onsets
 from ._trials import Trials
 
 _WANTED = (
@@ -25,7 +26,8 @@ def as_trials(
     """Adapt the input of a fit. With Epochs, ``y=None`` means the event codes."""
     if recordings := _as_recordings(X):
         channels = pick_channels([epochs.info for epochs in recordings], picks)
-        return _from_epochs(recordings, y, channels, use_events=y is None)
+        trials = _from_epochs(recordings, y, channels, use_events=y is None)
+        return replace(trials, onsets=known_onsets(recordings, trials.kept))
     array = _as_array(X)
     channels = pick_rows(array.shape[1], info, picks)
     return _from_array(array, y, channels, channels.indices)

@@ -58,6 +58,17 @@ class Signals:
         samples.flags.writeable = False
         return samples
 
+    def read_channels(self, channels: np.ndarray) -> np.ndarray:
+        """Return a few channels of all the trials, as float64."""
+        blocks = []
+        for piece in self._pieces:
+            if isinstance(piece.data, np.ndarray):
+                blocks.append(piece.data[:, piece.picks[channels]])
+            else:
+                rows = np.arange(len(piece.data))[:, None]
+                blocks += [piece.read(row)[:, channels] for row in rows]
+        return np.concatenate(blocks, dtype=np.float64)
+
 
 def _as_slice(indices: np.ndarray) -> slice | np.ndarray:
     """Turn consecutive indices into a slice, which NumPy serves without a copy."""

@@ -66,6 +66,19 @@ def as_annotations(
     return UndatedAnnotations(annotations, raw)
 
 
+def known_onsets(
+    recordings: list[mne.BaseEpochs], kept: np.ndarray
+) -> np.ndarray | None:
+    """Return the sample of each kept epoch's event, at the rate that the epochs have.
+
+    Only Epochs that were cut from one Raw are sure to have real events.
+    """
+    epochs = recordings[0]
+    if len(recordings) > 1 or not isinstance(epochs, mne.Epochs):
+        return None
+    return _cue_times(epochs)[kept] * epochs.info["sfreq"]
+
+
 def _cue_times(epochs: mne.BaseEpochs) -> np.ndarray:
     """Return each epoch's time 0, in seconds from the start of the acquisition.
 

@@ -32,6 +32,8 @@ class Trials:
     events: np.ndarray | None = None
     #: The time of a trial's first sample, in seconds.
     tmin: float = 0.0
+    #: The sample at which each trial of ``signals`` was cut from a Raw, if known.
+    onsets: np.ndarray | None = None
 
     def __len__(self) -> int:
         return len(self.rows)

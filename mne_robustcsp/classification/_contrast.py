@@ -12,6 +12,7 @@ from math import isqrt
 
 import numpy as np
 
+from .._data import Dependence
 from .._math.linalg import RIDGE, diagonals
 
 _PENALTY = 3.0  # times a trial's mean squared distance from the mean
@@ -46,24 +47,32 @@ class Contrast:
 class ContrastFit:
     """Takes one band after the other, so that only one need be in memory."""
 
-    def __init__(self, is_second: np.ndarray, weights: np.ndarray) -> None:
+    def __init__(
+        self,
+        is_second: np.ndarray,
+        weights: np.ndarray,
+        dependence: Dependence | None = None,
+    ) -> None:
         self._is_second, self._weights = is_second, weights
-        self._folds = interleaved_folds(is_second * 1, weights, _N_FOLDS)
-        # Model 0 sees every trial, and model k + 1 all but fold k.
-        self._seen = weights * (
-            self._folds != np.arange(-1, self._folds.max() + 1)[:, None]
-        )
+        dependence = dependence or Dependence.none(len(weights))
+        leaders, groups = np.unique(dependence.leaders, return_inverse=True)
+        self._folds = interleaved_folds(
+            is_second[leaders] * 1, (weights / dependence.shares)[leaders], _N_FOLDS
+        )[groups]
+        # Model 0 sees every trial, and model k + 1 none that touches fold k.
+        folds = range(-1, self._folds.max() + 1)
+        self._unseen = np.array([dependence.touching(self._folds == k) for k in folds])
         n_blocks = -(-len(weights) // _BLOCK)
         blocks = np.argsort(np.lexsort((self._folds, is_second))) % n_blocks
         self._blocks = [np.flatnonzero(blocks == block) for block in range(n_blocks)]
         self._coefficients: list[np.ndarray] = []
-        self._scores = np.zeros(self._seen.shape)
-        self._squared_norms = np.zeros(len(self._seen))
+        self._scores = np.zeros(self._unseen.shape)
+        self._squared_norms = np.zeros(len(self._unseen))
         self._offset = 0.0
 
     def add_band(self, flat: np.ndarray) -> None:
         """Fit a band, given its departures of about unit length, (trials, n * n)."""
-        duals = np.empty(self._seen.shape)
+        duals = np.empty(self._unseen.shape)
         for block in self._blocks:
             features = flat if len(block) == len(flat) else flat[block]
             duals[:, block] = self._duals(features, block)
@@ -94,15 +103,15 @@ class ContrastFit:
 
     def _duals(self, features: np.ndarray, block: np.ndarray) -> np.ndarray:
         """Return each model's ridge solution as a weighted sum of the trials."""
-        roots, folds = np.sqrt(self._weights[block]), self._folds[block]
+        roots = np.sqrt(self._weights[block])
         system = np.outer(roots, roots) * (features @ features.T + _FREE_INTERCEPT)
         inverse = np.linalg.inv(system + _PENALTY * np.eye(len(block)))
         whole = inverse @ (roots * self._is_second[block])
-        duals = np.tile(whole, (len(self._seen), 1))
+        duals = np.tile(whole, (len(self._unseen), 1))
         # Leaving out a fold corrects the whole solution, at a tenth of the cost.
-        for fold in np.unique(folds):
-            out = np.flatnonzero(folds == fold)
+        for model in range(1, len(duals)):
+            out = np.flatnonzero(self._unseen[model, block])
             columns = inverse[:, out]
-            duals[fold + 1] -= columns @ np.linalg.solve(columns[out], whole[out])
-            duals[fold + 1, out] = 0
+            duals[model] -= columns @ np.linalg.solve(columns[out], whole[out])
+            duals[model, out] = 0
         return roots * duals

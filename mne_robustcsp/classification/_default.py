@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.special import softmax
 
-from .._data import Spectra, nested_edges, split_band
+from .._data import Dependence, Spectra, dependence_of, nested_edges, split_band
 from .._math.linalg import RIDGE
 from .._warnings import warn
 from ..covariance import Weighing
@@ -37,7 +37,8 @@ def fit_default(weighing: Weighing, group: Any) -> FittedFrontEnd:
     edges = split_band(*stack.measurements.pass_band, stack.trials.n_times)
     stack.measurements.check_size(n_stacks=2)
     steadier, spectra = Steadier.fit(weighing, edges)
-    pairs = [_trials_of(pair, codes, weights) for pair in pairs_of(n_classes)]
+    dependence = dependence_of(stack.measurements)
+    pairs = [_trials_of(p, codes, weights, dependence) for p in pairs_of(n_classes)]
     own, unseen = fit_own(spectra, nested_edges(edges), weights, pairs)
     scorers: list[Scorer] = [own]
     borrowed = np.zeros((len(codes), len(pairs)))
@@ -79,11 +80,16 @@ def fit_prior_alone(weighing: Weighing, group: Any) -> FittedFrontEnd:
 
 
 def _trials_of(
-    pair: tuple[int, int], codes: np.ndarray, weights: np.ndarray
+    pair: tuple[int, int],
+    codes: np.ndarray,
+    weights: np.ndarray,
+    dependence: Dependence,
 ) -> tuple[np.ndarray, PairLabels]:
     """Return a mask of the trials of two classes, and their sides."""
     members = np.isin(codes, pair)
-    return members, PairLabels(codes[members] == pair[1], weights[members])
+    own = dependence[members]
+    weights = weights[members] * own.shares
+    return members, PairLabels(codes[members] == pair[1], weights, own)
 
 
 def _band_weights(coefficients: np.ndarray) -> np.ndarray:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._data import Dependence
 from .._math.linalg import RIDGE
 
 # Of the log odds, per standard deviation of a score. The least keeps the trials' order
@@ -30,7 +31,10 @@ class PairLabels(NamedTuple):
     """Which of two classes each trial has, and its weight."""
 
     is_second: np.ndarray
+    #: A trial that shares its samples with others has only its share of a weight.
     weights: np.ndarray
+    #: What must be held out together. None if all trials are independent.
+    dependence: Dependence | None = None
 
     def n_trials(self) -> float:
         """Return how many trials of equally large classes would tell as much."""

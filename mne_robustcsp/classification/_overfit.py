@@ -6,6 +6,7 @@ ones. Plain CSP stands in for its slower variants here, since they overfit alike
 
 import numpy as np
 
+from .._data import Dependence
 from .._math.csp import csp_filters, tikhonov_penalty
 from .._math.lda import fit_discriminant
 from .._math.linalg import RIDGE, diagonals, filtered_power
@@ -21,6 +22,7 @@ def honest_temperature(
     scores: np.ndarray,
     n_filters: int,
     penalty: float,
+    dependence: Dependence,
 ) -> float:
     """Return the factor that turns a model's class scores into honest log odds.
 
@@ -29,20 +31,28 @@ def honest_temperature(
     """
     n_classes = scores.shape[1]
     weights = weights + RIDGE**10  # a fold may hold a class's only trial with weight
+    leaders, groups = np.unique(dependence.leaders, return_inverse=True)
+    folds = _stretches(codes[leaders], weights[leaders])[groups]
+    weights = weights * dependence.shares
     members = (codes == np.arange(n_classes)[:, None]) * weights
     shares = members / members.sum(axis=1, keepdims=True)
     balanced = shares.mean(axis=0)
-    folds = _stretches(codes, weights)
-    seen = folds != np.arange(folds.max() + 1)[:, None]
+    held = folds == np.arange(folds.max() + 1)[:, None]
+    seen = ~np.array([dependence.touching(fold) for fold in held])
+    # A fold that takes all of a class with it tests nothing.
+    lacking = ~(seen @ members.T).all(axis=1)
+    held[lacking], seen[lacking] = False, True
     filters = _fold_filters(covariances, shares * seen[:, None], n_filters, penalty)
     power = filtered_power(filters.reshape(-1, filters.shape[-1]), covariances)
     features = np.log(power.clip(0) + RIDGE * (balanced @ np.abs(power)) + RIDGE**20)
-    unseen = np.empty((len(codes), n_classes - 1))
-    for own, part in zip(seen, np.split(features, len(seen), axis=1), strict=True):
+    unseen = np.zeros((len(codes), n_classes - 1))
+    parts = np.split(features, len(seen), axis=1)
+    for own, out, part in zip(seen, held, parts, strict=True):
         lda = fit_discriminant(part[own], codes[own], weights[own], None, 2)
         margins = _margins(lda.evidence(part), codes)
-        unseen[~own] = margins[~own] / _usual(margins, balanced * own)
+        unseen[out] = margins[out] / _usual(margins, balanced * own)
     spread = np.sqrt(balanced @ np.square(unseen).mean(axis=1)) + RIDGE
+    spread = spread if held.any() else 1.0
     count = n_classes**2 / (1 / members.sum(axis=1)).sum()
     counts = np.repeat(count * balanced / (n_classes - 1), n_classes - 1)
     slope = slope_of(unseen.ravel() / spread, counts)
@@ -53,7 +63,7 @@ def _stretches(codes: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Cut each class into folds of neighbours, so that drift counts too."""
     folds = np.empty(len(codes), int)
     count = min(_N_FOLDS, np.bincount(codes).max())
-    for code in range(codes.max() + 1):
+    for code in np.unique(codes):
         own = weights[codes == code] / weights[codes == code].max() + 0.1
         folds[codes == code] = (own.cumsum() - own / 2) / own.sum() * count
     return np.unique(folds, return_inverse=True)[1]

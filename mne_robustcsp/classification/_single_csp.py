@@ -6,6 +6,7 @@ from numbers import Real
 import numpy as np
 from sklearn.base import clone
 
+from .._data import dependence_of
 from .._storage import stored
 from ..covariance import Weighing
 from ..outliers import LaterTrials
@@ -65,4 +66,5 @@ def csp_temperature(
         per_class(lda.decision_function(features)),
         len(csp.filters_),
         float(penalty),
+        dependence_of(weighing.stack.measurements),
     )

@@ -66,7 +66,8 @@ def compare(
     cv : splitter | int | None
         A scikit-learn splitter, or a number of stratified folds (not shuffled, and
         with ``groups`` kept whole). None means :class:`LeaveOneBlockOut` if there
-        are groups, and 5 folds otherwise.
+        are groups, and 5 folds otherwise. Without groups, a number of folds keeps
+        overlapping or repeated trials together. Other folds that part them warn.
     split : str | None
         In place of ``cv``, a metadata column that marks each epoch ``"train"`` or
         ``"test"``.
@@ -170,11 +171,14 @@ def compare(
     stored_keys = None if path is None else frozenset(stored)
     study = _Study(estimators, load, protocol, stored_keys, on_error)
     not_stored: set[str] = set()
+    leaks: dict[int, str] = {}
     rows: list[Rows] = [[] for _ in names]
 
     def collect(index: int, outcomes: dict[str, _Outcome]) -> None:
         subject = names[index]
-        for name, (key, folds) in outcomes.items():
+        for name, (key, folds, leak) in outcomes.items():
+            if leak:
+                leaks[index] = f"Subject {subject!r}: {leak}"
             if folds is None:
                 folds = stored[key]
             elif path and key:
@@ -194,6 +198,9 @@ def compare(
             "go unnoticed."
         )
     results = _tabulate([row for own in rows for row in own])
+    if leaks:
+        more = f" The folds of {len(leaks)} subjects leak." * (len(leaks) > 1)
+        warn(leaks[min(leaks)] + more)
     _warn_of_failures(results)
     return results
 
@@ -226,6 +233,7 @@ class _Outcome(NamedTuple):
 
     key: str  # empty if the result is not to be stored
     folds: Rows | None  # None if the checkpoint has them
+    leak: str = ""  # a warning in another process would be lost
 
 
 def _find_others(
@@ -302,7 +310,7 @@ def _evaluate(
         digests = others.digests_for(estimator)
         key = "" if study.stored_keys is None else keys.of(estimator, digests)
         if key and key in (study.stored_keys or ()):
-            outcomes[name] = _Outcome(key, None)
+            outcomes[name] = _Outcome(key, None, subject.leak)
             continue
         try:
             model = others.fill(estimator)
@@ -311,7 +319,7 @@ def _evaluate(
                 | score_fold(model, subject.train.take(train), subject.test.take(test))
                 for fold, (train, test) in enumerate(subject.folds)
             ]
-            outcomes[name] = _Outcome(key, folds)
+            outcomes[name] = _Outcome(key, folds, subject.leak)
         except Exception as error:
             outcomes[name] = fail(error)
     return outcomes

@@ -36,7 +36,7 @@ class Keys:
         return (fingerprint(parts) or "") if data and all(others) else ""
 
     def _digest_of_data(self, as_epochs: bool) -> str | None:
-        train, test, folds = self._subject
+        train, test, folds, _ = self._subject
         parts: list[Any] = [folds]
         for trials in [train] if test is train else [train, test]:
             # An estimator may read anything that it is given, and nothing else.

@@ -16,6 +16,7 @@ from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
 from .._base import EpochsEstimator, Verbose
+from .._data import dependence_of
 from .._docs import fill_doc
 from .._parallel import quiet_fits
 from ..classification import measure_for
@@ -79,7 +80,8 @@ class CSPSearchCV(EpochsEstimator, GridSearchCV):
         chunk size, or the order of the divergence. A classifier without a
         ``spatial_filter`` then gets ``RobustCSP()``.
     cv : int | splitter | iterable
-        As in scikit-learn. A number gives stratified folds without shuffling.
+        As in scikit-learn. A number gives stratified folds without shuffling, which
+        keep overlapping or repeated trials together. Other folds that part them warn.
     scoring : str | callable | list | dict | None
         One metric or several, as in scikit-learn. None is accuracy. A function
         ``scorer(model, X, y)`` gets the fold as the kind of data that ``fit`` got.
@@ -273,7 +275,9 @@ class CSPSearchCV(EpochsEstimator, GridSearchCV):
         searches = [search_of_one(self, model, X) for model in models]
         groups, params = trials.align_groups(groups), align_params(trials, params)
         routes = route(self, searches[0], groups, params)
-        folds, chronological = make_folds(self.cv, X, trials, routes.split)
+        folds, chronological = make_folds(
+            self.cv, X, trials, dependence_of(measured), routes.split
+        )
         self.n_splits_ = len(folds)
         for search in searches:
             search.cv = chronological if adapts(search.estimator) else folds

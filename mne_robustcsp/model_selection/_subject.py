@@ -6,9 +6,17 @@ from typing import Any, NamedTuple
 
 import mne
 import numpy as np
-from sklearn.model_selection import StratifiedGroupKFold, StratifiedKFold
+from sklearn.model_selection import StratifiedGroupKFold
 
-from .._data import as_trials, check_same_events, match_trials
+from .._data import (
+    Dependence,
+    as_trials,
+    check_same_events,
+    dependence_of,
+    match_trials,
+    measure,
+)
+from ._leaks import describe_leak, stratified_folds
 from ._split import Fold, LeaveOneBlockOut
 
 
@@ -35,6 +43,8 @@ class Subject(NamedTuple):
     train: LabelledEpochs
     test: LabelledEpochs
     folds: list[Fold]
+    #: A warning, if the folds part trials that share samples.
+    leak: str = ""
 
 
 @dataclass(frozen=True)
@@ -68,7 +78,9 @@ class Protocol:
         """Read and divide one subject's Epochs, or a pair of them."""
         if isinstance(data, mne.BaseEpochs):
             trials = self._label(read_good_data(data))
-            return Subject(trials, trials, self._folds(trials))
+            dependence = dependence_of(measure(trials.epochs))
+            folds = self._folds(trials, dependence)
+            return Subject(trials, trials, folds, describe_leak(folds, dependence))
         parts = data if isinstance(data, tuple | list) else [data]
         if len(parts) != 2 or not all(isinstance(p, mne.BaseEpochs) for p in parts):
             found = ", ".join(type(part).__name__ for part in parts)
@@ -87,7 +99,7 @@ class Protocol:
             _check_same_codes(train, test)
         train, test = _on_shared_channels(read_good_data(train), read_good_data(test))
         folds = [(np.arange(len(train)), np.arange(len(test)))]
-        return Subject(self._label(train), self._label(test), folds)
+        return Subject(self._label(train), self._label(test), folds, _leak(train, test))
 
     def _label(self, epochs: mne.BaseEpochs) -> LabelledEpochs:
         return LabelledEpochs(
@@ -96,7 +108,7 @@ class Protocol:
             None if self.groups is None else _column(epochs, self.groups),
         )
 
-    def _folds(self, trials: LabelledEpochs) -> list[Fold]:
+    def _folds(self, trials: LabelledEpochs, dependence: Dependence) -> list[Fold]:
         if self.split is not None:
             sets = _column(trials.epochs, self.split)
             if set(sets) != {"train", "test"}:
@@ -106,10 +118,11 @@ class Protocol:
                 )
             return [(np.flatnonzero(sets == "train"), np.flatnonzero(sets == "test"))]
         cv, grouped = self.cv, self.groups is not None
-        if cv is None:
-            cv = LeaveOneBlockOut() if grouped else StratifiedKFold(5)
-        elif isinstance(cv, Integral):
-            cv = StratifiedGroupKFold(cv) if grouped else StratifiedKFold(cv)
+        if isinstance(cv, Integral | None):
+            if not grouped:
+                count = 5 if cv is None else int(cv)
+                return stratified_folds(count, trials.labels, dependence)
+            cv = LeaveOneBlockOut() if cv is None else StratifiedGroupKFold(cv)
         data = trials.epochs.get_data(copy=False)
         groups = trials.groups if uses_groups(cv) else None
         return list(cv.split(data, trials.labels, groups))
@@ -119,6 +132,15 @@ def read_good_data(epochs: mne.BaseEpochs) -> mne.BaseEpochs:
     """Return a loaded copy with only the good data channels."""
     epochs = epochs.copy().load_data()
     return epochs.pick(as_trials(epochs).channels.indices)
+
+
+def _leak(train: mne.BaseEpochs, test: mne.BaseEpochs) -> str:
+    """Describe the samples that a pair shares, if its trials are cut alike."""
+    if (len(train.times), train.info["sfreq"]) != (len(test.times), test.info["sfreq"]):
+        return ""
+    both = measure([train, test], np.zeros(len(train) + len(test)))
+    first, second = np.split(np.arange(len(both)), [len(train)])
+    return describe_leak([(first, second)], dependence_of(both))
 
 
 def _check_same_codes(train: mne.BaseEpochs, test: mne.BaseEpochs) -> None:

@@ -9,7 +9,14 @@ from typing import Any
 import mne
 import numpy as np
 
-from .._data import Measurements, in_band, measure, nested_bands, split_band
+from .._data import (
+    Measurements,
+    dependence_of,
+    in_band,
+    measure,
+    nested_bands,
+    split_band,
+)
 from .._storage import stored
 from ..classification import Steadier, bounded, centre_and_radius
 from ..covariance import weigh
@@ -120,7 +127,7 @@ def summarize(
         weighing.classes.tolist(),
         weighing.class_names(),
         weighing.codes,
-        weighing.weights,
+        weighing.weights * dependence_of(measurements).shares,
         triangles,
     )
 

@@ -148,7 +148,7 @@ def personal_step(
     """Fit what a group's scores miss, but only in ways in which its members differ.
 
     Return what to add to the coefficients, and each trial's new score as it would be
-    had its own label been left out.
+    had its own label been left out, and those of the trials that share its samples.
     """
     weights = len(scores) * sides.shares() * sides.weights.mean()
     loadings = (features - sides.shares() @ features) @ variations.T
@@ -158,6 +158,15 @@ def personal_step(
     solver = np.linalg.solve(gram, loadings.T * weights)
     step, leverages = solver @ misses, np.vecdot(loadings, solver.T)
     unseen = (loadings @ step - leverages * misses) / (1 - leverages)
+    if (dependence := sides.dependence) and dependence.exists:
+        for leader in np.unique(dependence.leaders):
+            own = dependence.leaders == leader
+            out = dependence.touching(own)
+            gone = loadings[out].T * weights[out]
+            rest = np.linalg.solve(
+                gram - gone @ loadings[out], gram @ step - gone @ misses[out]
+            )
+            unseen[own] = loadings[own] @ rest
     return step @ variations, scores + unseen
 
 

@@ -54,7 +54,7 @@ def test_the_consensus_is_one_ridge_regression(is_mirrored):
 def test_a_recordings_own_labels_do_not_reach_its_held_out_scores():
     samples = [recording(seed) for seed in range(3)]
     before = Pool(samples).consensus(WEIGHTS, None).unseen
-    features, (is_second, weights) = samples[0]
+    features, (is_second, weights, _) = samples[0]
     samples[0] = Sample(features, PairLabels(~is_second, weights))
     after = Pool(samples).consensus(WEIGHTS, None).unseen
     assert_allclose(after[0], before[0])
