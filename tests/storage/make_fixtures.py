@@ -1,16 +1,20 @@
-"""Write one small saved model of each estimator, in the current format.
+"""Write one small saved model of each estimator, and decoders with their answers.
 
 Run ``python -m tests.storage.make_fixtures`` when the format version changes. Files of
-earlier versions are never rewritten: every later release must read them.
+earlier versions are never rewritten: every later release must read them. The format is
+that of the package that is imported, and only what it lacks is written.
 """
 
 from pathlib import Path
 
+import mne
 import numpy as np
 
 import mne_robustcsp as rcsp
 from mne_robustcsp._storage._file import FORMAT_VERSION
 from mne_robustcsp.simulation import add_artifacts, simulate_motor_imagery
+
+from .decoders import answers, fitted_decoders
 
 FIXTURES = Path(__file__).parent / "fixtures"
 
@@ -54,14 +58,33 @@ def behaviour(model, X, y):
     return model.transform(X) if hasattr(model, "transform") else model.to_mne().data
 
 
-def main():
-    folder = FIXTURES / f"v{FORMAT_VERSION}"
-    folder.mkdir(parents=True)
+def write_estimators(folder):
     models, X, y = fitted_models()
+    folder.mkdir()
     for name, model in models.items():
         model.save(folder / f"{name}.h5")
     expected = {name: behaviour(model, X, y) for name, model in models.items()}
     np.savez(folder / "expected.npz", X=X, y=y, **expected)
+
+
+def write_decoders(folder):
+    models = fitted_decoders(FORMAT_VERSION)
+    folder.mkdir()
+    for name, model in models.items():
+        model.save(folder / f"{name}.h5")
+        found = answers(name, model, FORMAT_VERSION)
+        np.savez_compressed(folder / f"{name}.npz", **found)
+
+
+def main():
+    mne.set_log_level("warning")
+    folder = FIXTURES / f"v{FORMAT_VERSION}"
+    for path, write in (
+        (folder, write_estimators),
+        (folder / "decoders", write_decoders),
+    ):
+        if not path.exists():
+            write(path)
 
 
 if __name__ == "__main__":
