@@ -1,8 +1,14 @@
 """Read and match: trials from what users pass, their band and their covariances."""
 
-from ._adapter import after_rejection, as_trials, check_same_events, match_trials
+from ._adapter import after_rejection, as_trials, match_trials
 from ._band_limit import mains_lines
 from ._channels import Channels, CommonPicks, pick_channels, same_rate
+from ._classes import (
+    check_same_events,
+    match_classes,
+    unite_classes,
+    warn_if_other_events,
+)
 from ._cosines import (
     Spectra,
     band_covariances,
@@ -14,13 +20,21 @@ from ._cosines import (
 )
 from ._covariances import TrialCovariances
 from ._dependence import Dependence, dependence_of
-from ._frame import Frame, warn_if_other_unit
-from ._measurements import Measurements, in_band, measure, measure_later
+from ._frame import Frame
+from ._later import measure_later, warn_if_other_band, warn_if_rate_is_doubtful
+from ._measurements import Measurements, in_band, measure
+from ._places import Cap
+from ._reference import match_reference, removed_directions
 from ._response import Response, apply_response, fit_response
+from ._spectrum import MOTOR_HZ, is_motor_band
 from ._timing import as_annotations
 from ._trials import Trials, plain_labels
+from ._units import OTHER_UNIT, other_unit, sizes_of, unit_message, warn_if_other_unit
 
 __all__ = [
+    "MOTOR_HZ",
+    "OTHER_UNIT",
+    "Cap",
     "Channels",
     "CommonPicks",
     "Dependence",
@@ -41,15 +55,26 @@ __all__ = [
     "fit_response",
     "frequencies_in",
     "in_band",
+    "is_motor_band",
     "mains_lines",
+    "match_classes",
+    "match_reference",
     "match_trials",
     "measure",
     "measure_later",
     "nested_bands",
     "nested_edges",
+    "other_unit",
     "pick_channels",
     "plain_labels",
+    "removed_directions",
     "same_rate",
+    "sizes_of",
     "split_band",
+    "unit_message",
+    "unite_classes",
+    "warn_if_other_band",
+    "warn_if_other_events",
     "warn_if_other_unit",
+    "warn_if_rate_is_doubtful",
 ]

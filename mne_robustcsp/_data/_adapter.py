@@ -9,8 +9,11 @@ import mne
 import numpy as np
 
 from .._threads import shared_settings_kept
+from .._warnings import warn
 from ._channels import Channels, pick_channels, pick_rows, same_rate
-from ._signals import Signals
+from ._classes import check_same_events
+from ._reference import N_REFERENCE_TRIALS, find_reference, match_reference
+from ._signals import Signals, read_block
 from ._timing import known_onsets
 from ._trials import Trials
 
@@ -26,10 +29,14 @@ def as_trials(
     """Adapt the input of a fit. With Epochs, ``y=None`` means the event codes."""
     if recordings := _as_recordings(X):
         channels = pick_channels([epochs.info for epochs in recordings], picks)
-        trials = _from_epochs(recordings, y, channels, use_events=y is None)
+        trials = _from_epochs(recordings, y, channels, y is None, is_later=False)
         return replace(trials, onsets=known_onsets(recordings, trials.kept))
     array = _as_array(X)
     channels = pick_rows(array.shape[1], info, picks)
+    if info is None:
+        _warn_if_channels_last(array)
+    else:
+        channels.reference = find_reference(info, _few_trials(array))
     return _from_array(array, y, channels, channels.indices)
 
 
@@ -38,8 +45,7 @@ def match_trials(
 ) -> Trials:
     """Adapt later input to the channels of a fit."""
     if recordings := _as_recordings(X):
-        channels.warn_if_other_rate(recordings[0].info["sfreq"])
-        return _from_epochs(recordings, y, channels, use_events and y is None)
+        return _from_epochs(recordings, y, channels, use_events and y is None, True)
     array = _as_array(X)
     return _from_array(array, y, channels, channels.locate_in_array(array.shape[1]))
 
@@ -86,6 +92,30 @@ def _as_array(X: Any) -> np.ndarray:
     return array
 
 
+def _warn_if_channels_last(array: np.ndarray) -> None:
+    """Along time, each sample resembles the next, and all do so about equally."""
+    if array.shape[1] <= 2 * array.shape[2]:
+        return
+    with np.errstate(all="ignore"):
+        x = array[:64, :64].astype(float)
+        x -= x.mean(axis=1, keepdims=True)
+        x /= x.std(axis=(1, 2), keepdims=True)
+        x /= np.sqrt((x**2).sum(axis=(0, 2), keepdims=True))
+        likeness = (x[:, 1:] * x[:, :-1]).sum(axis=(0, 2))
+    if likeness.mean() > 3 * likeness.std():
+        warn(
+            f"The array has the shape {array.shape}, and its second axis looks like "
+            "time. The axes must be (n_trials, n_channels, n_times): pass "
+            "X.transpose(0, 2, 1), or info= if they are right."
+        )
+
+
+def _few_trials(data: np.ndarray | mne.BaseEpochs) -> np.ndarray:
+    if not len(data):
+        return np.empty((0, 0, 0))
+    return read_block(data, np.arange(min(len(data), N_REFERENCE_TRIALS)))
+
+
 def _from_array(
     array: np.ndarray, y: Any, channels: Channels, picks: np.ndarray
 ) -> Trials:
@@ -96,9 +126,13 @@ def _from_array(
 
 
 def _from_epochs(
-    recordings: list[mne.BaseEpochs], y: Any, channels: Channels, use_events: bool
+    recordings: list[mne.BaseEpochs],
+    y: Any,
+    channels: Channels,
+    use_events: bool,
+    is_later: bool,
 ) -> Trials:
-    n_times, sfreq = len(recordings[0].times), recordings[0].info["sfreq"]
+    n_times, sfreq = len(recordings[0].times), channels.rate_of(recordings[0].info)
     for index, epochs in enumerate(recordings[1:], 1):
         if len(epochs.times) != n_times or not same_rate(epochs.info["sfreq"], sfreq):
             raise ValueError(
@@ -135,7 +169,21 @@ def _from_epochs(
     ]
     if any(isinstance(piece, np.ndarray) and np.iscomplexobj(piece) for piece in data):
         raise TypeError(f"Got Epochs of complex numbers. {_WANTED}.")
-    trials = _new_trials(Signals(data, picks), channels, n_times, sfreq, kept)
+    infos, references = [epochs.info for epochs in recordings], None
+    if is_later:
+        references = [
+            match_reference(channels, info, _few_trials(piece))
+            for info, piece in zip(infos, data, strict=True)
+        ]
+    else:  # pooled recordings need not share a reference
+        found = [
+            find_reference(infos[i], _few_trials(data[i])) for i in {0, len(data) - 1}
+        ]
+        channels.reference = found[0] if found[0] == found[-1] else None
+    trials = _new_trials(
+        Signals(data, picks, references), channels, n_times, sfreq, kept
+    )
+    trials.stated_band = infos[0]["highpass"], infos[0]["lowpass"]
     selection = np.concatenate([epochs.selection for epochs in remaining])
     pieces_of_one = len(remaining) in (1, len(selection))
     if pieces_of_one and len(set(selection.tolist())) == len(selection):
@@ -144,7 +192,7 @@ def _from_epochs(
     trials.tmin = float(recordings[0].times[0])
     if use_events:
         return replace(trials, labels=trials.events, conditions=_conditions(remaining))
-    if y is not None:
+    if y is not None or is_later:
         trials.conditions = {c: n for e in remaining for n, c in e.event_id.items()}
     return trials.with_labels(y)
 
@@ -172,17 +220,6 @@ def _conditions(recordings: list[mne.BaseEpochs]) -> dict[int, str]:
             )
         conditions |= own
     return conditions
-
-
-def check_same_events(earlier: dict[int, str], later: dict[int, str]) -> None:
-    """Refuse a condition whose event code has changed, as it can between files."""
-    codes = {name: code for code, name in earlier.items()}
-    for code, name in later.items():
-        if codes.get(name, code) != code:
-            raise ValueError(
-                f"The condition {name!r} has the event code {codes[name]} in earlier "
-                f"Epochs and {code} in these. Use the same codes throughout, or pass y."
-            )
 
 
 def _new_trials(

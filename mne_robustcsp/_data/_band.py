@@ -8,6 +8,7 @@ import numpy as np
 
 from .._storage import stored
 from ._band_limit import limit_to_band, mains_lines
+from ._channels import same_rate
 from ._trials import Trials
 
 _N_PROBE_TRIALS = 8  # so that one artefact among them is a small part
@@ -30,7 +31,7 @@ class Band:
 
     def at_rate(self, sfreq: float | None) -> "Band":
         """Return the same band in Hz, for data of another sampling rate."""
-        if not (sfreq and self.sfreq) or sfreq == self.sfreq:
+        if not (sfreq and self.sfreq) or same_rate(sfreq, self.sfreq):
             return self
         low, high = (min(edge * self.sfreq / sfreq, 0.5) for edge in self.edges)
         return Band((low, high), mains_lines(sfreq), sfreq)

@@ -1,6 +1,5 @@
 """Which channels a fit uses, and where to find them in later data."""
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,8 +11,11 @@ import numpy as np
 from .._checks import check_integer, check_option
 from .._storage import stored
 from .._warnings import warn
+from ._places import Cap, find_names
 
 RankLimits = tuple[tuple[tuple[int, ...], int], ...]
+# Clocks err by less, and the nearest nominal rates, 250 and 256 Hz, differ by more.
+_RATE_TOLERANCE = 5e-3
 
 
 @dataclass(frozen=True)
@@ -24,7 +26,7 @@ class CommonPicks:
     outer: Any
 
 
-@stored("Channels", "info", "indices", "n_recorded")
+@stored("Channels", "info", "indices", "n_recorded", "reference")
 @dataclass
 class Channels:
     """The picked channels of a recording. ``info`` is None for a bare array."""
@@ -32,6 +34,8 @@ class Channels:
     info: mne.Info | None
     indices: np.ndarray
     n_recorded: int
+    #: The channels, picked or not, whose mean was zero. None if no one has looked.
+    reference: list[str] | None = None
 
     def __len__(self) -> int:
         return len(self.indices)
@@ -54,7 +58,19 @@ class Channels:
     @property
     def sfreq(self) -> float | None:
         """The sampling rate in Hz, if known."""
-        return None if self.info is None else self.info["sfreq"]
+        return None if self.info is None else nominal_rate(self.info["sfreq"])
+
+    @property
+    def stated_band(self) -> tuple[float, float] | None:
+        """The filter's edges in Hz according to the Info, which may not know them."""
+        return self.info and (self.info["highpass"], self.info["lowpass"])
+
+    @cached_property
+    def cap(self) -> Cap:
+        """The names, and the positions of the EEG electrodes."""
+        if self.info is None:
+            return Cap(self.names, np.full((len(self), 3), np.nan))
+        return _cap(self.info, self.indices)
 
     def picked_info(self, info: mne.Info | None = None) -> mne.Info:
         """Return an Info of just these channels, taken from ``info`` if given."""
@@ -74,7 +90,7 @@ class Channels:
             if len(data) in (len(self), self.n_recorded):
                 return data[self.locate_in_array(len(data))]
             return self.locate_in_array(info["nchan"])
-        positions = _positions(self.names, info.ch_names)
+        positions = self._find(info)
         found = [info.ch_names[position] for position in positions]
         bad = [
             name
@@ -88,6 +104,20 @@ class Channels:
             )
         self._warn_if_other_type(info, positions)
         return positions
+
+    def _find(self, info: mne.Info) -> np.ndarray:
+        """Go by name as long as the electrodes lie where they did."""
+        rows = find_names(self.names, info.ch_names)
+        if rows.min() < 0 or _have_moved(self.cap, _cap(info, rows)):
+            rows = self.cap.find_in(_cap(info, np.arange(info["nchan"])))
+        if missing := [n for n, row in zip(self.names, rows, strict=True) if row < 0]:
+            moved = " Channels of those names lie elsewhere; check the montage."
+            raise ValueError(
+                f"The data lack {_listing(missing)}, which the model uses."
+                f"{moved * bool(set(missing) & set(info.ch_names))} Rename the "
+                "channels, or fit again on those that all the data share."
+            )
+        return rows
 
     def _warn_if_other_type(self, info: mne.Info, positions: np.ndarray) -> None:
         assert self.info is not None
@@ -115,13 +145,19 @@ class Channels:
             "are matched by name."
         )
 
-    def warn_if_other_rate(self, sfreq: float | None) -> None:
-        """Warn, at any log level, about data sampled at another rate."""
-        if sfreq and self.sfreq and not same_rate(sfreq, self.sfreq):
-            warn(
-                f"The data are sampled at {sfreq:g} Hz, but the model was fitted at "
-                f"{self.sfreq:g} Hz. Resample them if that is not intended."
-            )
+    def rate_of(self, info: mne.Info, refuse: bool = False) -> float:
+        """Return the sampling rate of later data, and object if it is not the fit's."""
+        sfreq = nominal_rate(info["sfreq"])
+        if self.sfreq is None or same_rate(sfreq, self.sfreq):
+            return self.sfreq or sfreq
+        message = (
+            f"The data are sampled at {sfreq:g} Hz, but the model was fitted at "
+            f"{self.sfreq:g} Hz. Resample them, or fit again at their rate."
+        )
+        if refuse:
+            raise ValueError(message)
+        warn(message)
+        return sfreq
 
     def rank_limits(self, rank: Any) -> RankLimits:
         """Turn MNE's ``rank`` argument into (channels, largest rank) pairs."""
@@ -149,8 +185,13 @@ class Channels:
 
 
 def same_rate(first: float, second: float) -> bool:
-    """Compare sampling rates to the single precision that FIF files keep."""
-    return abs(first - second) <= 1e-6 * first
+    """Compare sampling rates, of which either may have been measured."""
+    return abs(first - second) <= _RATE_TOLERANCE * first
+
+
+def nominal_rate(sfreq: float) -> float:
+    """Return 250 for a measured 250.003 Hz, and an odd rate such as 7.81 as it is."""
+    return float(round(sfreq)) if abs(round(sfreq) - sfreq) < 1e-4 * sfreq else sfreq
 
 
 def pick_channels(infos: Sequence[mne.Info], picks: Any) -> Channels:
@@ -215,22 +256,17 @@ def _common(inner: Channels, outer: Channels) -> Channels:
     return Channels(inner.info, indices, inner.n_recorded)
 
 
-def _positions(wanted: list[str], present: list[str]) -> np.ndarray:
-    """Find names as they are, or else in another letter case if only one fits."""
-    positions = {name: index for index, name in enumerate(present)}
-    if missing := [name for name in wanted if name not in positions]:
-        spare = [name for name in present if name not in wanted]
-        by_folded = {name.casefold(): positions[name] for name in spare}
-        counts = Counter(name.casefold() for name in missing + spare)
-        for name in missing:
-            if name.casefold() in by_folded and counts[name.casefold()] == 2:
-                positions[name] = by_folded[name.casefold()]
-    if missing := [name for name in missing if name not in positions]:
-        raise ValueError(
-            f"The data lack {_listing(missing)}, which the model uses. Rename the "
-            "channels, or fit again on those that all the data share."
-        )
-    return np.array([positions[name] for name in wanted])
+def _cap(info: mne.Info, rows: np.ndarray) -> Cap:
+    channels = [info["chs"][row] for row in rows]
+    positions = np.array([channel["loc"][:3] for channel in channels])
+    kinds = np.array([channel["kind"] for channel in channels])
+    is_eeg = kinds == mne.io.constants.FIFF.FIFFV_EEG_CH
+    positions[~(is_eeg & positions.any(axis=1))] = np.nan
+    return Cap([channel["ch_name"] for channel in channels], positions)
+
+
+def _have_moved(before: Cap, now: Cap) -> bool:
+    return bool((np.abs(before.positions - now.positions) > 1e-3).any())  # metres
 
 
 def _good_data_channels(info: mne.Info) -> np.ndarray:

@@ -9,9 +9,10 @@ import numpy as np
 from .._math.linalg import RIDGE, log_determinants, weighted_mean
 from .._math.profiles import trial_profiles
 from .._math.robust import typical_half
-from ._frame import Frame, find_frame, warn_if_other_unit
+from ._frame import Frame, find_frame
 from ._measurements import Measurements
 from ._trials import Trials
+from ._units import warn_if_other_unit
 
 _DEAD_VARIANCE = 1e-12  # of the channel's usual variance; only rounding is left
 _SHORT_TRIAL_RIDGE = 1e-3  # below real eigenvalues, and far above rounding

@@ -6,16 +6,11 @@ from typing import Any
 import numpy as np
 
 from .._math.linalg import diagonals
-from .._math.robust import median, typical_variances
+from .._math.robust import typical_variances
 from .._storage import stored
-from .._warnings import warn
 from ._band import Band
 from ._measurements import Measurements
 from ._subspace import Subspace, find_subspace
-
-# Of variances. Millivolts and volts are 1e6 apart, and an artefact that reaches this
-# on most channels of every trial deserves a warning too.
-_OTHER_UNIT = 1e5
 
 stored("Subspace", "basis", "inverse", "is_identity")(Subspace)
 
@@ -53,16 +48,3 @@ def find_frame(measurements: Measurements, centered: bool, limits: Any) -> Frame
     scale = diagonals(subspace.reduce(pooled[None])[0]).copy()
     usual = typical_variances(variances) * used
     return Frame(subspace, centered, scale, usual, measurements.band)
-
-
-def warn_if_other_unit(variances: np.ndarray, usual: np.ndarray) -> None:
-    """Warn if all trials (m, n) are vastly larger or smaller than at the fit (n,)."""
-    live = usual > 0
-    if not live.any():
-        return
-    ratios = median((variances[:, live] / usual[live]).T)
-    if ratios.min() > _OTHER_UNIT or 0 < ratios.max() < 1 / _OTHER_UNIT:
-        warn(
-            f"The signals are about {np.median(ratios) ** 0.5:.0e} times as large as "
-            "at the fit. Check that they are in the same unit, and filtered alike."
-        )

@@ -9,11 +9,19 @@ import mne
 import numpy as np
 
 from .._threads import for_each
-from ._adapter import as_trials, match_trials
+from .._warnings import warn
+from ._adapter import as_trials
 from ._band import Band, band_in_hertz, probes
 from ._band_limit import count_cosines
-from ._channels import Channels
-from ._spectrum import cosine_power, decoding_band, hum_lines, is_unfiltered
+from ._spectrum import (
+    BLIND_BAND,
+    cosine_power,
+    decoding_band,
+    hum_lines,
+    is_slow,
+    is_unfiltered,
+    spectrum_edges,
+)
 from ._trials import Trials
 
 _T = TypeVar("_T")
@@ -23,6 +31,9 @@ _DEFAULT_MEMORY_GB = 4.0  # what a laptop can spare
 # Channels of each probe trial. Offsets and hum show in few; a band's edges need more.
 _N_TO_TELL_FILTERED, _N_TO_FIND_BAND = 4, 16
 _SCALP_EEG = ("eeg", "csd", "data")
+_OFFSET_OVER_SIGNAL = 10.0  # slow waves alone leave a trial no mean as large
+# Signs of a rate above 600 Hz: where hum lies, or else the samples in a trial.
+_FAST_LINE, _FAST_LENGTH = 0.09, 2000
 
 
 class _Moments(NamedTuple):
@@ -69,6 +80,18 @@ class Measurements:
         """The band to decode in, in cycles per sample."""
         if self.band is not None:
             return self.band.edges
+        if self._is_slow():
+            return spectrum_edges(cosine_power(probes(self.trials, _N_TO_FIND_BAND)))
+        return self._band_without_drift()
+
+    def _is_slow(self) -> bool:
+        stated, sfreq = self.trials.channels.stated_band, self.trials.sfreq
+        if not (stated and sfreq and self._has_drift_or_hum()):
+            return False
+        low, high = self._band_without_drift()
+        return is_slow(stated, (low * sfreq, high * sfreq))
+
+    def _band_without_drift(self) -> tuple[float, float]:
         trials = self.trials
         is_eeg = bool(np.isin(trials.channels.types, _SCALP_EEG).all())
         return self.remember(
@@ -90,14 +113,22 @@ class Measurements:
 
     def is_unfiltered(self, ignore_offsets: bool = False) -> bool:
         """Tell whether offsets, drift or hum hold much of what is measured."""
+        if self.band is not None or not self._has_drift_or_hum(ignore_offsets):
+            return False
+        if not self._is_slow():
+            return True
+        signals = self.few_signals()
+        are_offset = np.abs(signals.mean(-1)) > _OFFSET_OVER_SIGNAL * signals.std(-1)
+        return not ignore_offsets and are_offset.mean() > 0.5
 
+    def _has_drift_or_hum(self, ignore_offsets: bool = False) -> bool:
         def look() -> bool:
             signals = self.few_signals()
             if ignore_offsets:
                 signals = signals - signals.mean(axis=-1, keepdims=True)
             return is_unfiltered(signals, self.trials.sfreq)
 
-        return self.band is None and self.remember("unfiltered", ignore_offsets, look)
+        return self.remember("unfiltered", ignore_offsets, look)
 
     def filtered_spectrum(self) -> np.ndarray | None:
         """Return the power in each cosine as the trials came; None if unfiltered."""
@@ -219,15 +250,6 @@ def measure(
     return Measurements(as_trials(X, y, picks=picks, info=info))
 
 
-def measure_later(
-    X: Any, channels: Channels, y: Any = None, *, use_events: bool = False
-) -> Measurements:
-    """Take later input, on the channels of a fit."""
-    if isinstance(X, Measurements):
-        return measure(X, y)
-    return Measurements(match_trials(X, channels, y, use_events=use_events))
-
-
 def in_band(measurements: Measurements, band: Any = "auto") -> Measurements:
     """Apply a user's ``band``. With ``"auto"``, filtered trials stay as they are."""
     recorded, sfreq = measurements.limited_to(None), measurements.trials.sfreq
@@ -237,6 +259,12 @@ def in_band(measurements: Measurements, band: Any = "auto") -> Measurements:
     if not recorded.is_unfiltered():
         return recorded
     lines = hum_lines(recorded.few_signals(), sfreq)
+    is_fast = lines[0] < _FAST_LINE if lines else recorded.shape[2] >= _FAST_LENGTH
+    if sfreq is None and is_fast and recorded.pass_band[0] == BLIND_BAND[0]:
+        warn(
+            "The array is unfiltered and has no sampling rate, so it is decoded in a "
+            "band that misses the motor rhythms above about 400 Hz. Pass info=."
+        )
     return recorded.limited_to(Band(recorded.pass_band, lines, sfreq))
 
 

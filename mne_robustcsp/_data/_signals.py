@@ -9,6 +9,7 @@ import mne
 import numpy as np
 
 from .._threads import shared_settings_kept
+from ._reference import Rereference
 
 # MNE's file readers and its log level are not safe across threads.
 _DISK = threading.Lock()
@@ -20,23 +21,36 @@ class _Piece:
 
     data: np.ndarray | mne.BaseEpochs
     picks: np.ndarray
+    reference: Rereference | None
 
     def read(self, trials: np.ndarray) -> np.ndarray:
-        if isinstance(self.data, np.ndarray):
-            block = self.data[_as_slice(trials)]
-        else:
-            with _DISK, shared_settings_kept():
-                block = self.data.get_data(item=_as_slice(trials), verbose=False)
-        return block[:, _as_slice(self.picks)]
+        block = read_block(self.data, trials)
+        picked = block[:, _as_slice(self.picks)]
+        if self.reference is None:
+            return picked
+        with np.errstate(invalid="ignore", over="ignore"):
+            return self.reference.apply(picked, block[:, self.reference.rows])
+
+
+def read_block(data: np.ndarray | mne.BaseEpochs, trials: np.ndarray) -> np.ndarray:
+    """Return some trials with all their channels."""
+    if isinstance(data, np.ndarray):
+        return data[_as_slice(trials)]
+    with _DISK, shared_settings_kept():
+        return data.get_data(item=_as_slice(trials), verbose=False)
 
 
 class Signals:
     """Trials from one or more recordings, numbered through."""
 
     def __init__(
-        self, data: list[np.ndarray | mne.BaseEpochs], picks: list[np.ndarray]
+        self,
+        data: list[np.ndarray | mne.BaseEpochs],
+        picks: list[np.ndarray],
+        references: list[Rereference | None] | None = None,
     ) -> None:
-        self._pieces = [_Piece(*pair) for pair in zip(data, picks, strict=True)]
+        parts = zip(data, picks, references or [None] * len(data), strict=True)
+        self._pieces = [_Piece(*part) for part in parts]
         self.lengths = [len(piece) for piece in data]
         self._owner = np.repeat(np.arange(len(data)), self.lengths)
         self._starts = np.cumsum([0, *self.lengths])

@@ -11,9 +11,12 @@ from scipy.fft import dct, prev_fast_len, rfft, rfftfreq
 
 from ._band_limit import mains_lines, without_drift_and_hum
 
-_MOTOR_HZ = (7.0, 35.0)
+#: The mu and beta rhythms.
+MOTOR_HZ = (8.0, 30.0)
+# The edges that are measured of a band-pass to them: at least, usually, and at most.
+_CORE_HZ, _FLANKS_HZ, _WIDEST_HZ = (10.0, 25.0), (7.0, 35.0), (5.0, 40.0)
 # Holds the motor rhythms at the usual sampling rates, 128 to 400 Hz.
-_BLIND_BAND = (0.02, 0.25)
+BLIND_BAND = (0.02, 0.25)
 _MOST_SIGNALS = 32  # enough to tell what is plain
 _DRIFT_HZ = 0.7  # below the 1 Hz at which EEG is often high-passed
 _BLIND_RATE = 250.0  # assumed for that edge if the sampling rate is unknown
@@ -27,8 +30,22 @@ _LINE_CONTRAST = 10.0  # of a line over the spectrum beside it
 _NEAR = 0.01  # hum lies within this fraction of its nominal frequency
 _PURE_LINE = 0.9  # of the power; no rhythm has this much
 _TAIL = 0.005  # share of the power outside each edge of the pass band
-_COVERED_HZ = (10.0, 25.0)  # a band that reaches both was not chosen for one rhythm
-_LOWEST_HZ = 2.0  # of unfiltered data; slower waves cannot be told from drift
+LOWEST_HZ = 2.0  # of unfiltered data; slower waves cannot be told from drift
+
+
+def is_motor_band(low: float, high: float) -> bool:
+    """Tell whether measured edges in Hz are those of a band-pass to ``MOTOR_HZ``."""
+    return _WIDEST_HZ[0] < low < _CORE_HZ[0] and _CORE_HZ[1] < high < _WIDEST_HZ[1]
+
+
+def is_slow(stated: tuple[float, float], measured: tuple[float, float]) -> bool:
+    """Tell whether waves that are drift to the motor rhythms are the signal itself.
+
+    That is so if a filter has kept them and not the rhythms. The edges are in Hz.
+    """
+    if stated[1] < (_CORE_HZ[1] if stated[0] else _CORE_HZ[0]):
+        return stated[0] < LOWEST_HZ
+    return measured[0] < 1.25 * LOWEST_HZ and measured[1] < _CORE_HZ[0]
 
 
 def is_unfiltered(signals: np.ndarray, sfreq: float | None) -> bool:
@@ -51,7 +68,7 @@ def hum_lines(signals: np.ndarray, sfreq: float | None) -> tuple[float, ...]:
     """Return where hum may lie: at the mains, or else where it is seen."""
     if sfreq is not None:
         return mains_lines(sfreq)
-    rows = _some_rows(without_drift_and_hum(signals, _BLIND_BAND[0], ()))
+    rows = _some_rows(without_drift_and_hum(signals, BLIND_BAND[0], ()))
     line = _hum(*_line_spectrum(rows), None) if len(rows) else None
     return () if line is None else (line,)
 
@@ -70,15 +87,21 @@ def decoding_band(
         power = cosine_power(signals)
     if not power.any():
         return 0.0, 0.5
-    low = _edges(power)[0]
-    # Brain signals fall with frequency, which must not be taken for a filter's edge.
-    high = _edges(power * np.arange(1, len(power) + 1))[1]
+    low, high = spectrum_edges(power)
     if sfreq is None:
-        if is_raw and low < _BLIND_BAND[0] < high / 4:
-            return _BLIND_BAND[0], min(high, _BLIND_BAND[1])
-    elif is_eeg and low * sfreq < _COVERED_HZ[0] and high * sfreq > _COVERED_HZ[1]:
-        return max(low, _MOTOR_HZ[0] / sfreq), min(high, _MOTOR_HZ[1] / sfreq)
+        if is_raw and low < BLIND_BAND[0] < high / 4:
+            return BLIND_BAND[0], min(high, BLIND_BAND[1])
+    elif is_eeg and low * sfreq < _CORE_HZ[0] and high * sfreq > _CORE_HZ[1]:
+        return max(low, _FLANKS_HZ[0] / sfreq), min(high, _FLANKS_HZ[1] / sfreq)
     return low, high
+
+
+def spectrum_edges(power: np.ndarray) -> tuple[float, float]:
+    """Return the band that holds nearly all of the power in each cosine."""
+    if not power.any():
+        return 0.0, 0.5
+    # Brain signals fall with frequency, which must not be taken for a filter's edge.
+    return _edges(power)[0], _edges(power * np.arange(1, len(power) + 1))[1]
 
 
 def _some_rows(signals: np.ndarray) -> np.ndarray:
@@ -142,7 +165,7 @@ def _power_without_drift_and_hum(
     signals: np.ndarray, sfreq: float | None
 ) -> np.ndarray:
     n_times, lines = signals.shape[-1], hum_lines(signals, sfreq)
-    lowest = _LOWEST_HZ / sfreq if sfreq else _BLIND_BAND[0] / 4
+    lowest = LOWEST_HZ / sfreq if sfreq else BLIND_BAND[0] / 4
     # What is subtracted errs most at the ends of a trial, and near its own frequency.
     rest = without_drift_and_hum(signals, lowest, lines) * _taper(n_times)
     power, frequencies = cosine_power(rest), np.arange(1, n_times) / (2 * n_times)

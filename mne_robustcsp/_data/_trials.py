@@ -34,6 +34,8 @@ class Trials:
     tmin: float = 0.0
     #: The sample at which each trial of ``signals`` was cut from a Raw, if known.
     onsets: np.ndarray | None = None
+    #: The filter's edges in Hz according to the Epochs; None for an array.
+    stated_band: tuple[float, float] | None = None
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -76,6 +78,8 @@ class Trials:
     def align(self, values: Any, name: str) -> np.ndarray:
         """Return one value per trial, from values given before or after rejection."""
         values = np.asarray(values)
+        if values.dtype.kind == "T":
+            values = plain_labels(values)
         if values.ndim == 2 and values.shape[1] == 1:
             values = values[:, 0]
         if values.ndim != 1:
@@ -159,7 +163,10 @@ class Trials:
 
 
 def plain_labels(labels: np.ndarray) -> np.ndarray:
-    """Give numbers of object dtype a numeric one, which scikit-learn's metrics need."""
+    """Give numbers and NumPy's variable-width text a dtype that scikit-learn takes."""
+    if labels.dtype.kind == "T":
+        is_text = all(isinstance(label, str) for label in labels.flat)  # none missing
+        return np.array(labels.tolist(), str if is_text else object)
     if labels.dtype.kind == "O" and (numbers := np.array(labels.tolist())).ndim == 1:
         return numbers if numbers.dtype.kind in "biuf" else labels
     return labels

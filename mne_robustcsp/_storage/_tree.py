@@ -31,8 +31,8 @@ def encode(value: Any, arrays: list[np.ndarray]) -> Any:
     if isinstance(value, np.ndarray) and value.dtype.kind in "biuf":
         arrays.append(value)
         return {"array": len(arrays) - 1}
-    if isinstance(value, np.ndarray) and value.dtype.kind in "UO" and value.ndim == 1:
-        return {"texts" if value.dtype.kind == "U" else "objects": each(value.tolist())}
+    if isinstance(value, np.ndarray) and value.dtype.kind in "UTO" and value.ndim == 1:
+        return {"objects" if value.dtype.kind == "O" else "texts": each(value.tolist())}
     if isinstance(value, mne.Info):
         return {"info": _info_as_json(value)}
     if isinstance(value, list):

@@ -12,6 +12,7 @@ from .._data import (
     Trials,
     check_same_events,
     measure_later,
+    warn_if_other_events,
 )
 from .._storage import stored
 from ..covariance import Weighing
@@ -59,9 +60,18 @@ class Calibration:
 
     def take(self, X: Any, y: Any = None, use_events: bool = False) -> LaterTrials:
         """Take what a user passed. ``use_events`` lets Epochs bring their labels."""
-        measurements = measure_later(X, self.channels, y, use_events=use_events)
+        measurements = measure_later(
+            X,
+            self.channels,
+            y,
+            use_events=use_events,
+            spectrum=self.spectrum,
+            band=self.frame.band,
+        )
         if use_events and y is None and measurements.trials.labels is not None:
             self._check_events(measurements.trials)
+        if measurements.trials.conditions:
+            warn_if_other_events(self.conditions, measurements.trials.conditions)
         return LaterTrials(
             TrialCovariances.place(measurements, self.frame), self.yardstick
         )

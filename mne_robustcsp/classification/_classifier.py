@@ -186,7 +186,9 @@ class RobustCSPClassifier(TopomapMixin, ClassifierMixin, EpochsEstimator):
         """
         if isinstance(X, _Unlabelled) and self.prior is not None:
             with self._fitting(False):
-                self._align_prior(self.prior.group_, measure(X.X, info=self.info))
+                self._align_prior(
+                    self.prior.group_, measure(X.X, picks=self.picks, info=self.info)
+                )
             return self
         with self._fitting(self.verbose):
             configure_lda(self, AdaptiveLDA())  # refuses a misspelt scheme at once
@@ -512,7 +514,9 @@ def measure_for(model: RobustCSPClassifier | BaseCSP, X: Any, y: Any) -> Measure
 
 
 def from_prior_alone(
-    prior: BasePrior, band: Any, X: Any, info: mne.Info | None
+    prior: BasePrior, band: Any, picks: Any, X: Any, info: mne.Info | None
 ) -> RobustCSPClassifier:
     """Return the classifier that a fitted prior gives for unlabelled trials."""
-    return RobustCSPClassifier(prior=prior, band=band, info=info).fit(_Unlabelled(X))
+    return RobustCSPClassifier(prior=prior, band=band, picks=picks, info=info).fit(
+        _Unlabelled(X)
+    )

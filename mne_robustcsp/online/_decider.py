@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from copy import deepcopy
 from typing import Any, NamedTuple
 
@@ -12,18 +12,25 @@ import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from .._checks import check_number, check_option
-from .._data import same_rate
+from .._data import (
+    OTHER_UNIT,
+    other_unit,
+    sizes_of,
+    unit_message,
+    warn_if_rate_is_doubtful,
+)
 from .._threads import single_blas_thread
-from .._warnings import muted
+from .._warnings import muted, warn
 from ..classification import ADAPTATIONS, SUPERVISED, RobustCSPClassifier, decide
 from ..outliers import OUTLIER_THRESHOLD, LaterTrials
 from ..verdicts import explain_trial
 from ._filter import WindowFilter
-from ._units import UnitCheck
 from ._windows import Windows
 
 _SHORTEST_WINDOW_S = 0.25  # two cycles of the mu rhythm
 _DROPOUT_S = 0.1  # no live signal stands still this long on every channel
+_FEWEST_SAMPLES = 8  # with fewer, one jump between two offsets could pass for a size
+_N_PROBES = 5  # a few, so that an artefact in one does not decide
 _LARGEST_VALUE = 1e30  # beyond any unit, and still within single precision
 
 
@@ -49,10 +56,19 @@ class Decider:
     ) -> None:
         _check_classifier(classifier, info)
         self.classifier = deepcopy(classifier)
-        calibration, self._sfreq = self.classifier.calibration_, info["sfreq"]
+        calibration = self.classifier.calibration_
         channels, trial_length = calibration.channels, calibration.n_times
-        #: The rows of the stream that the classifier uses, in its order.
-        self.picks = channels.locate(info)
+        # Windows are cut at the nominal rate, and timed at the stream's own.
+        self._sfreq, self._clock = channels.rate_of(info, refuse=True), info["sfreq"]
+        self._frame = calibration.frame
+        if channels.sfreq is None:
+            warn_if_rate_is_doubtful(
+                self._sfreq, calibration.spectrum, self._frame.band
+            )
+        self._filter = WindowFilter(self.classifier, info, self._sfreq)
+        self._knows_unit = self._knows_reference = False
+        #: The rows of the stream that a window needs.
+        self.picks = self._filter.rows
         #: The samples in a window.
         self.length = trial_length
         if window is not None:
@@ -60,34 +76,68 @@ class Decider:
             self.length = round(
                 check_number("window, in seconds,", window, shortest) * self._sfreq
             )
-        self._step = (
-            check_number("step, in seconds,", step, 1 / self._sfreq) * self._sfreq
+        shortest = 1 / max(self._sfreq, self._clock)
+        self._step = max(
+            check_number("step, in seconds,", step, shortest) * self._sfreq, 1
         )
         # Time that no window covers tells nothing, so it does not count.
         self._share_of_trial = min(self._step, self.length) / trial_length
         # An array of all the fit's channels is read in the order of their recording.
         self._layout = np.argsort(channels.locate_in_array(len(channels)))
-        self._filter = WindowFilter(self.classifier, info)
-        self.units = UnitCheck(calibration.frame, self._filter, self._sfreq)
         self._no_rows = self._table([], 0)
 
     def new_windows(self) -> Windows:
         """Return an empty buffer that cuts the windows for this decider."""
         return Windows(len(self.picks), self.length, self._step)
 
+    def check_start(
+        self, read: Callable[[int, int], np.ndarray], n_samples: int
+    ) -> None:
+        """Refuse another unit. ``read`` gives all channels between two samples.
+
+        Once the unit has been right, whatever the signal does is an artefact.
+        """
+        if self._knows_unit or n_samples < _FEWEST_SAMPLES:
+            return
+        length = min(self.length, n_samples)
+        starts = np.unique(np.linspace(0, n_samples - length, _N_PROBES, dtype=int))
+        pieces = [read(start, start + length) for start in starts]
+        picked = [piece[self.picks].astype(float) for piece in pieces]
+        usual = self._frame.channel_variances
+        # Less than a window shows only the largest factors, and needs no filter for it.
+        if is_whole := length == self.length:
+            picked = [self._in_band(piece) for piece in picked]
+        size = other_unit([piece[: len(usual)] for piece in picked], usual, is_whole)
+        # A dropout can be a thousand times too small, so that is only warned of.
+        if size is not None and (size > 1 or size < 0.1 / OTHER_UNIT):
+            raise ValueError(unit_message(size))
+        self._knows_unit = is_whole and size == 1
+        if not self._knows_reference:
+            self._knows_reference = True
+            self._filter.look_at_reference(pieces[0])
+
     def decide(self, end: int, window: np.ndarray, known_fault: str = "") -> Row:
         """Decide on (channels, samples), and then adapt unless it is an outlier."""
         if fault := self._unreadable(window):
-            n_classes = len(self.classifier.classes_)
-            return Row(end, np.full(n_classes, 1 / n_classes), known_fault or fault)
+            return self._undecided(end, known_fault or fault)
         known_fault = known_fault or self._filter.hidden_fault(window)
-        share = 0.0 if known_fault else self._share_of_trial
-        # An artefact is no reason to warn of the unit; the row says what it is.
-        with muted(), single_blas_thread():
-            filtered = self._filter(window)[self._layout]
-            probabilities, trial = decide(self.classifier, filtered, share)
-            reason = known_fault or _reason(trial)
-        self.units.note(trial.stack.channel_variances[0])
+        usual = self._frame.channel_variances
+        with single_blas_thread():
+            filtered = self._filter(window)
+            if not self._knows_unit:  # short chunks could not show it
+                size = other_unit([self._in_band(window)], usual, True)
+                self._knows_unit = size is not None
+                if size is not None and size != 1:
+                    warn(unit_message(size))
+            # Behind a causal filter, a dropout fades away and never stands still.
+            if sizes_of(filtered.var(axis=1)[None], usual)[0] < 1 / OTHER_UNIT:
+                return self._undecided(end, known_fault or "flat")
+            share = 0.0 if known_fault else self._share_of_trial
+            with muted():  # the row says what is wrong
+                probabilities, trial = decide(
+                    self.classifier, filtered[self._layout], share
+                )
+                reason = known_fault or _reason(trial)
         return Row(end, probabilities, reason)
 
     def table(self, decisions: Sequence[Row], first: int = 0) -> pd.DataFrame:
@@ -102,7 +152,7 @@ class Decider:
         )
         reasons = np.array([each.reason for each in decisions], str)
         columns = {
-            "time": np.array([each.end for each in decisions]) / self._sfreq,
+            "time": np.array([each.end for each in decisions]) / self._clock,
             "label": classes[probabilities.argmax(axis=1)],
             "probability": probabilities.max(axis=1),
             "is_outlier": reasons != "",
@@ -113,6 +163,19 @@ class Decider:
         return pd.DataFrame(
             columns, pd.RangeIndex(first, first + len(decisions)), copy=False
         )
+
+    def _undecided(self, end: int, reason: str) -> Row:
+        n_classes = len(self.classifier.classes_)
+        return Row(end, np.full(n_classes, 1 / n_classes), reason)
+
+    def _in_band(self, window: np.ndarray) -> np.ndarray:
+        band = self._frame.band
+        with np.errstate(all="ignore"):
+            return (
+                self._filter(window)
+                if band is None
+                else band.limit(self._filter(window))
+            )
 
     def _unreadable(self, window: np.ndarray) -> str:
         """Return the reason if a window is not worth the classifier's opinion."""
@@ -147,11 +210,4 @@ def _check_classifier(classifier: Any, info: Any) -> None:
         raise TypeError(
             f"info must be the stream's mne.Info, got {type(info).__name__}. "
             "mne.create_info makes one."
-        )
-    fitted_rate = classifier.channels_.sfreq
-    if fitted_rate and not same_rate(info["sfreq"], fitted_rate):
-        raise ValueError(
-            f"The stream is sampled at {info['sfreq']:g} Hz, but the classifier was "
-            f"calibrated at {fitted_rate:g} Hz. Calibrate on Epochs of the stream's "
-            "rate, or resample the recording."
         )

@@ -93,10 +93,12 @@ class OnlineDecoder:
                 The probability of each class. They are equal if nothing can be read
                 from the window.
         """
-        samples = as_chunk(chunk, self._n_channels)[self._decider.picks]
-        self._decider.units.check_chunk(samples)
+        samples = as_chunk(chunk, self._n_channels)
+        self._decider.check_start(
+            lambda *ends: samples[:, slice(*ends)], samples.shape[1]
+        )
         first = self._windows.n_windows
-        windows = self._windows.completed_by(samples)
+        windows = self._windows.completed_by(samples[self._decider.picks])
         decisions = [self._decider.decide(end, window) for end, window in windows]
         return self._decider.table(decisions, first)
 

@@ -10,7 +10,6 @@ from ..classification import RobustCSPClassifier
 from ._decider import Decider
 
 _BLOCK_BYTES = 2**23  # read at a time, so that a Raw on disk stays there
-_N_UNIT_PROBES = 5  # a few, so that an artefact in one does not decide
 _JOINS = ("bad boundary", "edge boundary")  # what mne.concatenate_raws writes
 
 
@@ -69,20 +68,20 @@ def decode_raw(
             "Pass a longer recording or a shorter window."
         )
 
-    def read(start: int, count: int) -> np.ndarray:
-        stop = min(start + count, raw.n_times)
-        samples = raw.get_data(decider.picks, start, stop, verbose=False)
+    def read(start: int, stop: int) -> np.ndarray:
+        samples = raw.get_data(None, start, min(stop, raw.n_times), verbose=False)
         if np.iscomplexobj(samples):
             raise TypeError("The recording holds complex numbers. Pass the real one.")
         return samples
 
-    probes = np.linspace(0, raw.n_times - length, _N_UNIT_PROBES, dtype=int)
-    decider.units.check_pieces([read(start, length) for start in probes])
+    decider.check_start(read, raw.n_times)
     starts, stops, reasons = _bad_stretches(raw)
     windows, decisions = decider.new_windows(), []
-    block = max(_BLOCK_BYTES // (8 * len(decider.picks)), 1)
+    block = max(_BLOCK_BYTES // (8 * raw.info["nchan"]), 1)
     for start in range(0, raw.n_times, block):
-        for end, samples in windows.completed_by(read(start, block)):
+        for end, samples in windows.completed_by(
+            read(start, start + block)[decider.picks]
+        ):
             touched = reasons[(starts < end) & (stops > end - length)]
             decisions.append(decider.decide(end, samples, max(touched, default="")))
     return decider.table(decisions)

@@ -37,6 +37,7 @@ _POWER_FLOOR = 1e-10  # of the usual power; gives an all-zero trial a logarithm
     "std_",
     centered="_centered",
     power_floor="_floor",
+    spectrum="_spectrum",
 )
 class BaseCSP(TopomapMixin, TransformerMixin, EpochsEstimator):
     """A weighing to filters and features. A subclass supplies ``_find_filters``.
@@ -44,6 +45,8 @@ class BaseCSP(TopomapMixin, TransformerMixin, EpochsEstimator):
     Besides what users pass, ``fit`` and ``transform`` take a ``Weighing``. Its features
     are those of the cleaned trials.
     """
+
+    _spectrum: np.ndarray | None = None  # of the fit's trials, if they came filtered
 
     def __init__(
         self,
@@ -101,6 +104,7 @@ class BaseCSP(TopomapMixin, TransformerMixin, EpochsEstimator):
                     to_classify=True,
                 )
                 _warn_if_unfiltered(X)
+                self._spectrum = X.stack.measurements.filtered_spectrum()
             self._fit_filters(X)
         return self
 
@@ -140,10 +144,8 @@ class BaseCSP(TopomapMixin, TransformerMixin, EpochsEstimator):
         check_is_fitted(self)
         if isinstance(X, Weighing):
             return self._features(self._cleaned_power(X))
-        measurements, usual = (
-            measure_later(X, self.channels_),
-            self._floor / _POWER_FLOOR,
-        )
+        measurements = measure_later(X, self.channels_, spectrum=self._spectrum)
+        usual = self._floor / _POWER_FLOOR
         if self.transform_into == "csp_space":
             sources = measurements.map(lambda batch: self.filters_ @ batch)
             warn_if_other_unit(sources.var(axis=-1), usual)

@@ -1,6 +1,6 @@
 """A prior: what other people, or other days, say about a new recording."""
 
-from ._matching import match_classes
+from .._data import match_classes
 from ._prior import GroupPrior
 from ._recording import Recording, summarize
 

@@ -6,16 +6,30 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._data import Spectra, nested_edges
+from .._data import (
+    Cap,
+    Channels,
+    Spectra,
+    match_classes,
+    nested_edges,
+    unite_classes,
+    warn_if_other_band,
+)
 from .._storage import stored
-from .._warnings import warn
 from ..classification import PairLabels, pairs_of
 from ..covariance import Weighing
 from ._group_scorer import AlignedPrior, GroupScorer
-from ._matching import common_edges, match_classes, mirror_of, unite_classes
+from ._matching import (
+    cap_of,
+    common_edges,
+    mirror_of,
+    warn_if_few_shared,
+    with_common_names,
+)
 from ._recording import Recording
 from ._regression import (
     N_VARIATIONS,
+    Mirror,
     Pool,
     Sample,
     leading_variations,
@@ -70,6 +84,7 @@ class Group:
     @classmethod
     def fit(cls, recordings: list[Recording]) -> "Group":
         """Find how far each recording agrees with the rest."""
+        recordings = with_common_names(recordings)
         classes = unite_classes([(r.labels, r.conditions) for r in recordings])
         edges = common_edges([recording.edges for recording in recordings])
         group = cls(recordings, edges, *classes, np.ones(len(recordings)), [])
@@ -79,7 +94,7 @@ class Group:
         group.weights, fits = weigh_recordings(
             [Pool(found[index][1]) for index in known],
             [found[index][0] for index in known],
-            mirror_of(channels, len(group.bands)),
+            group._mirror(channels),
             len(recordings),
         )
         mirrored = dict(zip(known, fits, strict=True))
@@ -89,10 +104,16 @@ class Group:
     @cached_property
     def channels(self) -> dict[str, str]:
         """The channels of all recordings as first spelled, by their lower case."""
-        names: dict[str, str] = {}
-        for name in (name for each in self.recordings for name in each.channels):
-            names.setdefault(name.casefold(), name)
-        return names
+        return {name.casefold(): name for name in self.electrodes.names}
+
+    @cached_property
+    def electrodes(self) -> Cap:
+        """The same channels, with their positions."""
+        return cap_of(self.recordings)
+
+    def rows_of(self, channels: Channels) -> np.ndarray:
+        """Return where a person's channels are among these; -1 for an unknown one."""
+        return channels.cap.find_in(self.electrodes)
 
     @property
     def bands(self) -> np.ndarray:
@@ -123,7 +144,8 @@ class Group:
                 f"The trials share {len(shared)} of their channels "
                 f"({', '.join(names[:5])}, ...) with the "
                 f"prior ({', '.join(list(self.channels.values())[:5])}, ...), but it "
-                "needs at least 2. Rename the channels to match."
+                "needs at least 2. Call set_montage on all the Epochs, or rename the "
+                "channels to match."
             )
         return self.cap(shared)
 
@@ -140,9 +162,10 @@ class Group:
     ) -> AlignedPrior:
         """Return a scorer for the classes at ``places``, aligned on these trials."""
         rate, cap = self.rate_of(weighing), self.cap_for(weighing)
-        self._warn_if_other_band(
-            np.multiply(weighing.stack.measurements.pass_band, rate)
-        )
+        own = np.multiply(weighing.stack.measurements.pass_band, rate)
+        warn_if_other_band(own, self.edges[[0, -1]], "prior")
+        shared = self.rows_of(weighing.stack.trials.channels)
+        warn_if_few_shared(shared, self.electrodes, "This recording")
         signs = np.array(
             [
                 [
@@ -188,23 +211,18 @@ class Group:
     def _caps(self) -> dict[tuple[str, ...], ChannelFit]:
         return {}
 
-    @staticmethod
-    def _usable_channels(weighing: Weighing) -> dict[str, int]:
-        names = weighing.stack.trials.channels.names
-        used = np.flatnonzero(weighing.stack.frame.channel_variances).tolist()
-        return {names[row].casefold(): row for row in used}
+    def _usable_channels(self, weighing: Weighing) -> dict[str, int]:
+        """Return the person's rows, by the prior's names for them in lower case."""
+        names, found = list(self.channels), self.rows_of(weighing.stack.trials.channels)
+        used = (found >= 0) & (weighing.stack.frame.channel_variances > 0)
+        return {names[found[row]]: row for row in np.flatnonzero(used).tolist()}
 
-    def _warn_if_other_band(self, own: np.ndarray) -> None:
-        low, high = self.edges[[0, -1]]
-        if min(own[1], high) / max(own[0], low) < np.sqrt(high / low):
-            warn(
-                f"The trials hold {own[0]:.3g}-{own[1]:.3g} Hz, but the prior was "
-                f"learned on {low:.3g}-{high:.3g} Hz, so it can tell little. Filter "
-                "both alike, or pass the same band= to both."
-            )
+    def _mirror(self, channels: tuple[str, ...]) -> Mirror:
+        rows = [list(self.channels).index(name) for name in channels]
+        return mirror_of(channels, len(self.bands), self.electrodes.positions[rows])
 
     def _fit_cap(self, channels: tuple[str, ...]) -> ChannelFit:
-        mirror, n_pairs = mirror_of(channels, len(self.bands)), len(self.mirrored)
+        mirror, n_pairs = self._mirror(channels), len(self.mirrored)
         shape = n_pairs, len(mirror.twins)
         cap = ChannelFit(
             channels,

@@ -7,6 +7,7 @@ import mne
 import numpy as np
 from matplotlib.figure import Figure
 
+from .._data import Channels
 from .._drawing import finish, make_axes, plain, unlocated
 from ..classification import pairs_of
 from ._group import Group
@@ -47,31 +48,20 @@ def draw_evidence(
 
 
 def _own_info(group: Group) -> mne.Info:
-    """Place each channel where the first recording that knows has it."""
-    positions = {
-        name.casefold(): position
-        for recording in reversed(group.recordings)
-        for name, position in zip(recording.channels, recording.positions, strict=True)
-        if np.isfinite(position).all()
-    }
-    info = mne.create_info(list(group.channels.values()), 1.0, "eeg")
-    for channel, name in zip(info["chs"], group.channels, strict=True):
-        channel["loc"][:3] = positions.get(name, np.nan)
+    info = mne.create_info(list(group.electrodes.names), 1.0, "eeg")
+    for channel, position in zip(info["chs"], group.electrodes.positions, strict=True):
+        channel["loc"][:3] = position
     return info
 
 
 def _sensors(group: Group, info: mne.Info) -> tuple[list[int], mne.Info]:
     """Return which of the prior's channels can be drawn, and their Info."""
-    known, lost = list(group.channels), unlocated(info)
-    picks = [
-        index
-        for index, name in enumerate(info.ch_names)
-        if name.casefold() in known and name not in lost
-    ]
+    cap, lost = Channels(info, np.arange(info["nchan"]), info["nchan"]), unlocated(info)
+    rows = group.rows_of(cap)
+    picks = [i for i, name in enumerate(cap.names) if rows[i] >= 0 and name not in lost]
     if len(picks) < 2:
         raise ValueError(
             f"A topomap needs a montage, but only {len(picks)} of the prior's channels "
             "have a position. Call epochs.set_montage(...), and pass info=epochs.info."
         )
-    rows = [known.index(info.ch_names[index].casefold()) for index in picks]
-    return rows, mne.pick_info(info, picks, verbose=False)
+    return rows[picks].tolist(), mne.pick_info(info, picks, verbose=False)

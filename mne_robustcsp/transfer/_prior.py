@@ -12,13 +12,14 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from .._base import Verbose
+from .._data import measure, warn_if_other_events
 from .._docs import fill_doc
 from .._parallel import run_jobs
 from .._storage import stored
 from .._threads import computing
+from .._warnings import warn
 from ..classification import BasePrior, RobustCSPClassifier, from_prior_alone
 from ._group import Group
-from ._matching import warn_if_other_events
 from ._recording import Recording, summarize
 
 if TYPE_CHECKING:
@@ -36,7 +37,7 @@ class GroupPrior(BasePrior):
     ridge regression is then fitted to all of them, and a recording that disagrees with
     the rest gets a low weight. Use the result alone through :meth:`aligned_to`, or
     with a person's own trials as ``RobustCSPClassifier(prior=prior)``. It serves any
-    cap that shares at least two channel names with it. See :ref:`transfer`.
+    cap that shares at least two electrodes with it. See :ref:`transfer`.
 
     A fitted prior holds band covariances, labels, and the names and positions of the
     channels: no signals, dates or names of people. It stays fitted when cloned.
@@ -96,7 +97,7 @@ class GroupPrior(BasePrior):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def fit(self, recordings: Iterable[mne.BaseEpochs]) -> Self:
+    def fit(self, recordings: Iterable[mne.BaseEpochs], y: Any = None) -> Self:
         """Learn from labelled recordings, reading one at a time.
 
         Parameters
@@ -106,6 +107,8 @@ class GroupPrior(BasePrior):
             rate, length and channels. Their events are the classes, which are matched
             by condition name, or else by event code. They are not changed. Of a
             generator that loads them, each job holds one in memory at a time.
+        y : sequence of array-like, each of shape (n_trials,) | None
+            The labels of each recording, to use instead of its events.
 
         Returns
         -------
@@ -113,7 +116,7 @@ class GroupPrior(BasePrior):
             The fitted prior.
         """
         with self._fitting(self.verbose):
-            group = self.group_ = Group.fit(self._summarize(recordings))
+            group = self.group_ = Group.fit(self._summarize(recordings, y))
             self.weights_, self.classes_ = group.weights.copy(), np.array(group.labels)
             self.ch_names_, self.bands_ = list(group.channels.values()), group.bands
             self.mirrored_ = np.zeros((len(group.labels),) * 2, bool)
@@ -143,8 +146,13 @@ class GroupPrior(BasePrior):
         """
         check_is_fitted(self)
         if isinstance(X, mne.BaseEpochs) and not all(map(str.isdigit, X.event_id)):
-            warn_if_other_events(X.event_id, self.group_.labels, self.group_.conditions)
-        return from_prior_alone(copy(self), self.band, X, info)
+            self._warn_if_other_classes(X.event_id)
+        picks = None
+        if self.picks is not None:  # in the person's names for those channels
+            channels = measure(X, info=info).trials.channels
+            shared = np.flatnonzero(self.group_.rows_of(channels) >= 0)
+            picks = [channels.names[row] for row in shared] if len(shared) > 1 else None
+        return from_prior_alone(copy(self), self.band, picks, X, info)
 
     def plot(
         self,
@@ -186,12 +194,41 @@ class GroupPrior(BasePrior):
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         return copy(self)  # a fit replaces what it finds, and never changes it
 
-    def _summarize(self, recordings: Any) -> list[Recording]:
+    def _warn_if_other_classes(self, event_id: dict[str, int]) -> None:
+        names = self.group_.conditions
+        known = dict(zip(self.group_.labels, names, strict=True))
+        own = {code: name for name, code in event_id.items()}
+        places = warn_if_other_events(known, own, "prior")
+        are_coded_alike = [*own] == [self.group_.labels[place] for place in places]
+        is_clear = are_coded_alike or isinstance(self.group_.labels[0], str)
+        if is_clear and places.min() >= 0 and 1 < len(own) < len(names):
+            warn(
+                f"The prior has the classes {names}, but these Epochs only "
+                f"{list(event_id)}. It will predict the others too, and the alignment "
+                "assumes that they are present. Fit the prior on the same classes."
+            )
+
+    def _summarize(self, recordings: Any, y: Any) -> list[Recording]:
         if isinstance(recordings, list) and set(map(type, recordings)) == {Recording}:
             return recordings  # compare summarizes each subject once, for all priors
+        if isinstance(y, Mapping):
+            y = [
+                y[key] for key in (recordings if isinstance(recordings, Mapping) else y)
+            ]
+        labels = None if y is None else list(y)
+        if labels and isinstance(recordings, mne.BaseEpochs) and not np.ndim(labels[0]):
+            labels = [y]
         recordings = _as_iterable(recordings)
+        if isinstance(recordings, Sized):
+            _check_count(labels, len(recordings))
+
+        def job(index: int, epochs: Any) -> tuple[Any, ...]:
+            if labels is not None and index >= len(labels):
+                _check_count(labels, index + 1)
+            return index, epochs, self.band, self.picks, labels and labels[index]
+
         # Unlike zip, map keeps no recording while a generator loads the next.
-        jobs = map(lambda i, x: (i, x, self.band, self.picks), count(), recordings)
+        jobs = map(job, count(), recordings)
         found: dict[int, Recording] = {}
         run_jobs(
             _summarize_one,
@@ -203,6 +240,7 @@ class GroupPrior(BasePrior):
         )
         if not found:
             raise ValueError("There are 0 recordings. Pass at least one.")
+        _check_count(labels, len(found))
         return [found[index] for index in range(len(found))]
 
     def _findings(self) -> dict[str, str]:
@@ -216,6 +254,14 @@ class GroupPrior(BasePrior):
         }
 
 
+def _check_count(labels: list[Any] | None, n_recordings: int) -> None:
+    if labels is not None and len(labels) != n_recordings:
+        raise ValueError(
+            f"y has {len(labels)} entries for {n_recordings} recordings. Pass one "
+            "array of labels for each recording."
+        )
+
+
 def _as_iterable(recordings: Any) -> Iterable[Any]:
     if isinstance(recordings, Mapping):
         return recordings.values()
@@ -227,7 +273,7 @@ def _as_iterable(recordings: Any) -> Iterable[Any]:
     )
 
 
-def _summarize_one(index: int, epochs: Any, band: Any, picks: Any) -> Recording:
+def _summarize_one(index: int, epochs: Any, band: Any, picks: Any, y: Any) -> Recording:
     if not isinstance(epochs, mne.BaseEpochs):
         raise TypeError(
             f"Recording {index} is {type(epochs).__name__}. A prior needs events and "
@@ -235,6 +281,6 @@ def _summarize_one(index: int, epochs: Any, band: Any, picks: Any) -> Recording:
         )
     try:
         with computing():
-            return summarize(epochs, band, picks)
+            return summarize(epochs, band, picks, y)
     except ValueError as error:
         raise ValueError(f"{error} (Recording {index} of the list.)") from None

@@ -10,9 +10,11 @@ import mne
 import numpy as np
 
 from .._data import (
+    MOTOR_HZ,
     Measurements,
     dependence_of,
     in_band,
+    is_motor_band,
     measure,
     nested_bands,
     split_band,
@@ -22,10 +24,6 @@ from ..classification import Steadier, bounded, centre_and_radius
 from ..covariance import weigh
 from ._features import common_montage, log_powers_of_covariances
 
-# Recordings of broadband or motor-band EEG all get these edges, so that they agree.
-_MOTOR_HZ = (8.0, 30.0)
-_MOTOR_CORE_HZ = (10.0, 25.0)
-_WIDEST_HZ = (5.0, 40.0)
 _LONG_TRIAL = 10**6  # samples; how a band is split must not depend on a trial's length
 
 
@@ -104,7 +102,7 @@ def summarize(
     measurements = in_band(measure(epochs, y, picks=picks), band)
     weighing, trials = weigh(measurements, to_classify=True), measurements.trials
     edges = _edges_in_hertz(measurements, band)
-    rate = epochs.info["sfreq"]
+    rate = trials.sfreq or 1
     steadier, spectra = Steadier.fit(weighing, np.minimum(edges / rate, 0.5))
     used = np.flatnonzero(steadier.mean.diagonal() > 0)
     if len(used) < 2:
@@ -118,11 +116,9 @@ def summarize(
         cosines = spectra.within(edges[part : part + 2] / rate)[:, used] / unit
         triangles[:, part] = (cosines @ cosines.mT)[:, *upper].clip(-1e30, 1e30)
     channels = trials.channels
-    positions = np.array([epochs.info["chs"][i]["loc"][:3] for i in channels.indices])
-    positions[(channels.types != "eeg") | ~positions.any(axis=1)] = np.nan
     return Recording(
         [channels.names[index] for index in used],
-        positions[used].round(3),
+        channels.cap.positions[used].round(3),
         edges,
         weighing.classes.tolist(),
         weighing.class_names(),
@@ -134,9 +130,6 @@ def summarize(
 
 def _edges_in_hertz(measurements: Measurements, band: Any) -> np.ndarray:
     low, high = np.multiply(measurements.pass_band, measurements.trials.sfreq or 1)
-    if isinstance(band, str) and (
-        _WIDEST_HZ[0] < low < _MOTOR_CORE_HZ[0]
-        and _MOTOR_CORE_HZ[1] < high < _WIDEST_HZ[1]
-    ):
-        low, high = _MOTOR_HZ
+    if isinstance(band, str) and is_motor_band(low, high):
+        low, high = MOTOR_HZ  # so that all such recordings agree
     return split_band(low, high, _LONG_TRIAL)

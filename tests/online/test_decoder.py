@@ -196,8 +196,6 @@ def test_probabilities_of_short_windows_are_calibrated(csp):
         (lambda x: [[1.0], [1.0, 2.0]], ValueError, "differ in length"),
         (lambda x: x + 0j, TypeError, "complex"),
         (lambda x: None, TypeError, "NoneType"),
-        (lambda x: x * 1e6, ValueError, "another unit.*1e-06"),
-        (lambda x: x[:, :10] * 1e-6, ValueError, r"another unit.*1e\+06"),
     ],
 )
 def test_a_refused_chunk_changes_nothing(
@@ -209,6 +207,16 @@ def test_a_refused_chunk_changes_nothing(
         decoder.push(spoil(data[:, n_before : n_before + 100]))
     table = pd.concat([before, decoder.push(data[:, n_before:])])
     assert table.equals(OnlineDecoder(classifier, raw.info).push(data))
+
+
+@pytest.mark.parametrize(("factor", "advice"), [(1e6, "1e-06"), (1e-6, r"1e\+06")])
+def test_another_unit_is_refused_only_at_the_start(classifier, raw, factor, advice):
+    data, decoder = raw.get_data(stop=800), OnlineDecoder(classifier, raw.info)
+    for n_samples in (10, 100, 800):
+        with pytest.raises(ValueError, match=f"another unit.*{advice}"):
+            decoder.push(factor * data[:, :n_samples])
+    assert decoder.push(data).equals(OnlineDecoder(classifier, raw.info).push(data))
+    assert decoder.push(factor * data)["is_outlier"].all()
 
 
 def test_millivolts(classifier, raw):

@@ -128,7 +128,9 @@ def test_two_shared_channels_are_enough(names):
     def rename(name):
         return {n.casefold(): n for n in names}.get(name.casefold(), f"other {name}")
 
-    train, test = (epochs.rename_channels(rename) for epochs in newcomer())
+    train, test = (
+        epochs.rename_channels(rename).set_montage(None) for epochs in newcomer()
+    )
     assert auc(prior_of_five().aligned_to(train), test) > 0.7
 
 
@@ -208,7 +210,7 @@ def noise_like(epochs):
 
 
 def with_sides_crossed(epochs):
-    return epochs.rename_channels({"C3": "C4", "C4": "C3"})
+    return epochs.rename_channels({"C3": "C4", "C4": "C3"}).set_montage(None)
 
 
 @pytest.mark.parametrize("spoil", [swapped, shuffled, noise_like, with_sides_crossed])
@@ -450,4 +452,5 @@ def test_other_refusals():
     with pytest.raises(ValueError, match="flat"):
         prior.aligned_to(with_data(train, 0 * train.get_data()))
     with pytest.raises(ValueError, match="share 1 of their channels"):
-        prior.aligned_to(train.rename_channels(lambda n: n if n == "C3" else f"x{n}"))
+        train.rename_channels(lambda n: n if n == "C3" else f"x{n}")
+        prior.aligned_to(train.set_montage(None))

@@ -59,7 +59,7 @@ def test_a_reversed_prior_warns_and_is_not_used():
     own = RobustCSPClassifier().fit(swapped(train))
     assert_allclose(model.decision_function(test), own.decision_function(test))
     with pytest.warns(RuntimeWarning, match="reversed"):
-        joint().fit(train.rename_channels({"C3": "C4", "C4": "C3"}))
+        joint().fit(train.rename_channels({"C3": "C4", "C4": "C3"}).set_montage(None))
 
 
 def test_an_earlier_day_is_a_valid_prior():

@@ -1,0 +1,116 @@
+"""Which electrodes of two caps are the same, by position or by standard name."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._warnings import warn
+
+_DECORATION = re.compile(r"^eeg[\s:_-]+|[\s_-]+(ref|le|avg?|car)$|[.\s]+$")
+_OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
+_STANDARD = re.compile(r"([afcptoinm]{1,3})(z|10|[1-9])(h?)")  # odd is left
+_COUNTED = re.compile(r"([acf])(1[1-9]|[2-9]\d)")
+# Degrees, seen from the centre of the head. Neighbours of the 10-10 system lie about
+# 20 apart, and templates disagree on one electrode by nearly as much.
+_NEAR, _ELSEWHERE, _FAR = 15.0, 22.0, 45.0
+_HEAD_CENTRE = np.array([0.0, 0.0, 0.04])  # metres, in MNE's head coordinates
+_FEWEST_FOR_SPHERE = 16
+
+
+class Cap(NamedTuple):
+    """The names of some channels, and where they lie."""
+
+    names: Sequence[str]
+    #: In metres, (channels, 3); NaN where unknown.
+    positions: np.ndarray
+
+    def find_in(self, other: "Cap") -> np.ndarray:
+        """Return the row of each channel in another cap; -1 for one that it lacks."""
+        own, others = _standard_names(self.names), _standard_names(other.names)
+        rows = find_names(self.names, other.names)
+        for index in np.flatnonzero(rows >= 0).tolist():
+            if own[index].startswith("#") != others[rows[index]].startswith("#"):
+                rows[index] = -1
+        cosines = _directions(self.positions) @ _directions(other.positions).T
+        angles = np.degrees(np.arccos(cosines.clip(-1, 1)))
+        apart = np.where(rows >= 0, angles[np.arange(len(rows)), rows], np.nan)
+        standard = np.outer(_are_standard(own), _are_standard(others))
+        is_other_cap = np.isfinite(apart).any() and np.nanmedian(apart) > _ELSEWHERE
+        moved = np.isfinite(apart) if is_other_cap else apart > _FAR
+        if doubtful := [
+            self.names[i] for i in range(len(rows)) if moved[i] and standard[i, rows[i]]
+        ]:
+            warn(
+                f"The channels {', '.join(doubtful[:5])} do not lie where they do in "
+                "the other recordings, so they were matched by position. If it is the "
+                "names that are right, call set_montage again on all the data."
+            )
+        standard[moved] = standard[:, rows[moved]] = False
+        rows[moved] = -1
+        if (rows >= 0).any():  # where names can be trusted, two names are two places
+            angles[standard] = np.nan
+        angles[rows >= 0] = angles[:, rows[rows >= 0]] = np.nan
+        angles[np.isnan(angles)] = np.inf
+        nearest, each = angles.argmin(axis=1), np.arange(len(rows))
+        is_mutual = angles.argmin(axis=0)[nearest] == each
+        return np.where(is_mutual & (angles[each, nearest] < _NEAR), nearest, rows)
+
+    def mirrored(self) -> "Cap":
+        """Return the cap with left and right exchanged."""
+        names = [_opposite(name) for name in _standard_names(self.names)]
+        return Cap(names, self.positions * (-1, 1, 1))
+
+
+def find_names(wanted: Sequence[str], present: Sequence[str]) -> np.ndarray:
+    """Find names as they are, or else in their plain form if only one fits; or -1."""
+    rows = {name: row for row, name in enumerate(present)}
+    if missing := [name for name in wanted if name not in rows]:
+        spare = [name for name in present if name not in wanted]
+        by_plain = {_plain(name): rows[name] for name in spare}
+        counts = Counter(map(_plain, missing + spare))
+        for name in missing:
+            if counts[_plain(name)] == 2:
+                rows[name] = by_plain.get(_plain(name), -1)
+    return np.array([rows.get(name, -1) for name in wanted], int)
+
+
+def _plain(name: str) -> str:
+    """Return ``"t7"`` for ``"T7.."``, ``"EEG T7-Ref"`` and ``"T3"``."""
+    name = _DECORATION.sub("", name.casefold())
+    return _OLD_NAMES.get(name, name)
+
+
+def _standard_names(names: Sequence[str]) -> list[str]:
+    """Return plain names. The C3 of a cap that counts C1 to C32 becomes ``"#c3"``."""
+    plain = [_plain(name) for name in names]
+    counted = {found[1] for found in map(_COUNTED.fullmatch, plain) if found}
+    return ["#" * (name[:1] in counted and name[1:].isdigit()) + name for name in plain]
+
+
+def _are_standard(names: list[str]) -> list[bool]:
+    return [_STANDARD.fullmatch(name) is not None for name in names]
+
+
+def _opposite(name: str) -> str:
+    if not (parts := _STANDARD.fullmatch(name)):
+        return f"opposite {name}"
+    if parts[2] == "z":
+        return name
+    number = int(parts[2])
+    return f"{parts[1]}{number + 1 if number % 2 else number - 1}{parts[3]}"
+
+
+def _directions(positions: np.ndarray) -> np.ndarray:
+    """Return unit vectors from the centre of the head, whatever its size."""
+    known, centre = positions[np.isfinite(positions).all(axis=1)], _HEAD_CENTRE
+    if len(known) >= _FEWEST_FOR_SPHERE:
+        design = np.c_[2 * known, np.ones(len(known))]
+        sphere, _, rank, _ = np.linalg.lstsq(design, np.vecdot(known, known))
+        centre = sphere[:3] if rank == 4 else centre
+    with np.errstate(invalid="ignore"):
+        return (positions - centre) / np.linalg.norm(positions - centre, axis=1)[
+            :, None
+        ]
