@@ -26,6 +26,7 @@ from ._alignment import Tracker, warn_of_dead_channels, weigh_for_alignment
 from ._calibration import Calibration
 from ._components import grid_of
 from ._default import fit_default, fit_prior_alone
+from ._evidence import EvidenceMixin
 from ._front_end import FittedFrontEnd
 from ._lda import SUPERVISED, AdaptiveLDA, check_declared_classes, check_weights
 from ._prior import BasePrior, group_of
@@ -57,7 +58,9 @@ class _Unlabelled(NamedTuple):
     extractor="calibration_",
 )
 @fill_doc
-class RobustCSPClassifier(TopomapMixin, ClassifierMixin, EpochsEstimator):
+class RobustCSPClassifier(
+    EvidenceMixin, TopomapMixin, ClassifierMixin, EpochsEstimator
+):
     """Classify trials, and keep the bad ones out of both the filters and the LDA.
 
     By default the data's pass band is split into halves and quarters. In each band, a
