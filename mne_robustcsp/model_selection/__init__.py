@@ -1,6 +1,7 @@
 """Parameter search, validation that does not flatter, and group studies."""
 
 from ._compare import compare
+from ._controls import control_scores
 from ._fake_labels import fake_label_test
 from ._search import CSPSearchCV
 from ._split import ChronologicalSplit, LeaveOneBlockOut
@@ -11,6 +12,7 @@ __all__ = [
     "ChronologicalSplit",
     "LeaveOneBlockOut",
     "compare",
+    "control_scores",
     "fake_label_test",
     "paired_tests",
 ]

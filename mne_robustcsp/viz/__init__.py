@@ -1,6 +1,7 @@
 """Plots of trial weights, features, searches and studies, and the report."""
 
 from .._drawing import PALETTE
+from ._controls import plot_controls
 from ._decisions import plot_decisions
 from ._decoding import plot_divergences, plot_features, plot_search
 from ._report import add_to_report
@@ -13,6 +14,7 @@ __all__ = [
     "PALETTE",
     "add_to_report",
     "plot_comparison",
+    "plot_controls",
     "plot_decisions",
     "plot_divergences",
     "plot_fake_label_test",

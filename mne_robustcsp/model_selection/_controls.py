@@ -1,0 +1,262 @@
+"""Score an estimator on parts of the data that should not tell the classes apart."""
+
+from __future__ import annotations
+
+from contextlib import nullcontext
+from numbers import Integral
+from typing import Any
+
+import mne
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+from sklearn.model_selection import check_cv
+
+from .._base import logger
+from .._data import (
+    Dependence,
+    Trials,
+    after_rejection,
+    dependence_of,
+    measure,
+    pick_channels,
+)
+from .._parallel import run_jobs
+from .._warnings import muted, warn
+from ..transfer import GroupPrior
+from ._adaptive import adapts, as_it_runs
+from ._auc import auc_test
+from ._leaks import describe_leak, stratified_folds
+from ._prior_alone import PriorAlone
+from ._regions import regions_of
+from ._scoring import accepts_epochs, check_classifier
+from ._split import Fold
+from ._subject import LabelledEpochs
+
+_REGIONS = ("central", "front", "back", "sides")
+_SHORTEST_BEFORE = 0.15  # seconds; less holds hardly a cycle of the motor rhythms
+
+
+def control_scores(
+    estimator: Any,
+    epochs: mne.BaseEpochs,
+    y: Any = None,
+    *,
+    cv: Any = None,
+    n_jobs: int | None = None,
+) -> pd.DataFrame:
+    """Cross-validate an estimator on parts of the head, and before the event.
+
+    Signals spread over the scalp, so a control above chance is a reason to look, not
+    a proof. See :ref:`checking`. A progress bar shows at MNE's log level ``"info"``.
+
+    Parameters
+    ----------
+    estimator : classifier
+        Any scikit-learn classifier of trials, fitted or not. Each fold fits a clone,
+        on Epochs if it begins with an estimator of this package and else on an array.
+        If it has ``picks``, the controls choose among those channels.
+    epochs : mne.Epochs
+        The trials. They are not changed.
+    y : array-like, shape (n_trials,) | None
+        The labels. None means the event codes.
+    cv : int | splitter | iterable of (train, test) | None
+        The folds, which all controls share. A number gives stratified folds in the
+        order of recording, which keep overlapping or repeated trials together. None
+        means 5.
+    n_jobs : int | None
+        Controls to work on at once. None follows :func:`joblib.parallel_config`.
+
+    Returns
+    -------
+    table : pandas.DataFrame
+        One row for each control that the data allow, with the columns:
+
+        ``control``
+            ``"all"``, the estimator as it is. ``"central"``, ``"front"``, ``"back"``
+            and ``"sides"``, the channels of that region alone, known by position or
+            else by standard name. ``"before"``, the time before 0 alone. ``"order"``,
+            a guess from the labels of the training trials nearest in time.
+        ``roc_auc``
+            The mean over the folds, 0 to 1, where chance is 0.5. With more than two
+            classes it is the mean over each class against the rest.
+        ``p_value``
+            One-sided, for a score this high by chance. It is an approximation on the
+            cautious side, and is not corrected for the number of controls.
+        ``channels``
+            The list of the channels' names.
+
+    See Also
+    --------
+    mne_robustcsp.viz.plot_controls : Plot the table.
+    mne_robustcsp.RobustCSPClassifier.evidence : Map what a fitted classifier uses.
+
+    Examples
+    --------
+    >>> from mne_robustcsp import RobustCSPClassifier
+    >>> from mne_robustcsp.model_selection import control_scores
+    >>> from mne_robustcsp.simulation import simulate_motor_imagery
+    >>> epochs = simulate_motor_imagery(20, effect=0.5, random_state=0)
+    >>> table = control_scores(RobustCSPClassifier(), epochs).set_index("control")
+    >>> table.loc[["central", "order"], "p_value"].lt(0.05).tolist()
+    [True, False]
+    """
+    if not isinstance(epochs, mne.BaseEpochs):
+        raise TypeError(
+            f"The controls need the channels and times of mne.Epochs, got "
+            f"{type(epochs).__name__}. Wrap an array in mne.EpochsArray, and join "
+            "several Epochs with mne.concatenate_epochs."
+        )
+    if isinstance(estimator, GroupPrior):
+        estimator = PriorAlone(estimator)
+    check_classifier("estimator", estimator)
+    names = _channels_used(estimator, epochs)
+    measurements = measure(epochs, y, picks=names)
+    trials, dependence = measurements.trials, dependence_of(measurements)
+    codes = trials.classes()[1]
+    folds = _folds(cv, trials, dependence)
+    with mne.use_log_level("error"):
+        epochs = after_rejection(epochs).copy().load_data().pick(names)
+    channels = {"all": names}
+    regions = regions_of(epochs.info)
+    for region in _REGIONS:
+        if region in regions:
+            channels[region] = np.array(names)[regions == region].tolist()
+    if epochs.times[0] <= -_SHORTEST_BEFORE and epochs.times[-1] > 0:
+        channels["before"] = list(names)
+    labelled = LabelledEpochs(epochs, np.asarray(trials.labels))
+    jobs = [(estimator, labelled, folds, *control) for control in channels.items()]
+    found: dict[int, Any] = {}
+    run_jobs(
+        _control,
+        jobs,
+        collect=found.__setitem__,
+        unit="control",
+        n_jobs=n_jobs,
+        verbose=None,
+    )
+    moments = np.argsort(trials.time_order())
+    found[len(jobs)] = [_guess_from_order(moments, codes, *fold) for fold in folds]
+    channels["order"] = []
+    rows = []
+    for index, (control, used) in enumerate(channels.items()):
+        if isinstance(scores := found[index], str):
+            logger.info(f"The control {control!r} is left out: {scores}")
+        else:
+            rows.append(
+                (control, *auc_test(scores, folds, codes, dependence.leaders), used)
+            )
+    return pd.DataFrame(rows, columns=["control", "roc_auc", "p_value", "channels"])
+
+
+def _options(estimator: Any, name: str) -> dict[str, Any]:
+    """Return the parameters of this name that are set, at any depth but a prior's."""
+    return {
+        key: value
+        for key, value in estimator.get_params(deep=True).items()
+        if (path := key.split("__"))[-1] == name
+        and "prior" not in path
+        and value is not None
+    }
+
+
+def _channels_used(estimator: Any, epochs: mne.BaseEpochs) -> list[str]:
+    """Return the channels that all of the estimator's ``picks`` agree on."""
+    first, *others = (
+        pick_channels([epochs.info], picks).names
+        for picks in list(_options(estimator, "picks").values()) or [None]
+    )
+    return [name for name in first if all(name in other for other in others)]
+
+
+def _folds(cv: Any, trials: Trials, dependence: Dependence) -> list[Fold]:
+    """Return the folds that test two classes or more."""
+    order, labels = trials.time_order(), trials.classes()[1]
+    if isinstance(cv, Integral | None):
+        found = stratified_folds(
+            5 if cv is None else int(cv), labels[order], dependence[order]
+        )
+        folds = [(order[train], order[test]) for train, test in found]
+    else:
+        splits = check_cv(cv).split(order, labels)
+        folds = [(np.asarray(train), np.asarray(test)) for train, test in splits]
+        if leak := describe_leak(folds, dependence):
+            warn(leak)
+    if not (folds := [fold for fold in folds if np.ptp(labels[fold[1]])]):
+        raise ValueError(
+            "No fold tests more than one class, so there is no ROC AUC. Pass a cv with "
+            "larger test sets, such as cv=5."
+        )
+    return folds
+
+
+def _control(
+    estimator: Any,
+    trials: LabelledEpochs,
+    folds: list[Fold],
+    control: str,
+    names: list[str],
+) -> list[np.ndarray] | str:
+    """Return the scores of each fold's test trials, or why there are none."""
+    epochs = trials.epochs.copy().pick(names)
+    changes = dict.fromkeys(_options(estimator, "info"), epochs.info)
+    changes |= dict.fromkeys(_options(estimator, "picks"), np.arange(len(names)))
+    if control == "before":
+        epochs.crop(tmax=epochs.times[epochs.times < 0][-1], verbose="error")
+        changes |= dict.fromkeys(_options(estimator, "interval"))
+    elif control != "all":
+        changes |= {
+            key: None
+            for key, rank in _options(estimator, "rank").items()
+            if not isinstance(rank, str)
+        } | {
+            key: min(count, len(names))
+            for key, count in _options(estimator, "n_components").items()
+            if isinstance(count, Integral)
+        }
+    model, trials = (
+        clone(estimator).set_params(**changes),
+        trials._replace(epochs=epochs),
+    )
+    try:
+        # What there is to say of the data is said once, of all of them.
+        with nullcontext() if control == "all" else muted():
+            return [_test_scores(model, trials, *fold) for fold in folds]
+    except ValueError as error:
+        if control == "all":
+            raise
+        return str(error)
+
+
+def _test_scores(
+    estimator: Any, trials: LabelledEpochs, train: np.ndarray, test: np.ndarray
+) -> np.ndarray:
+    """Fit a clone, and return its scores as (test trials, classes)."""
+    fitted, tested = trials.take(train), trials.take(test)
+    if adapts(estimator):  # the latest training trials are the ones it remembers
+        fitted = fitted.take(fitted.time_order())
+    X_train, X_test = (
+        each.epochs if accepts_epochs(estimator) else each.epochs.get_data(copy=False)
+        for each in (fitted, tested)
+    )
+    model = clone(estimator).fit(X_train, fitted.labels)
+    model = as_it_runs(model, tested.labels, tested.time_order())
+    classes = np.unique(trials.labels)
+    # Probabilities saturate, and the ties that makes would lower the area.
+    methods = ["decision_function", "predict_proba"][:: 1 if len(classes) == 2 else -1]
+    if not (methods := [name for name in methods if hasattr(model, name)]):
+        return (model.predict(X_test)[:, None] == classes).astype(float)
+    answers = getattr(model, methods[0])(X_test)
+    scores = np.zeros((len(test), len(classes)))
+    scores[:, np.searchsorted(classes, model.classes_)] = (
+        np.c_[-answers, answers] if answers.ndim == 1 else answers
+    )
+    return scores
+
+
+def _guess_from_order(
+    moments: np.ndarray, codes: np.ndarray, train: np.ndarray, test: np.ndarray
+) -> np.ndarray:
+    """Let the training trials vote, the nearest in time by far the most."""
+    votes = 1 / np.maximum(np.abs(moments[test, None] - moments[train]), 1.0) ** 2
+    return votes @ np.eye(codes.max() + 1)[codes[train]] / votes.sum(1, keepdims=True)
