@@ -28,8 +28,9 @@ def marker(index: int) -> str:
 
 
 def plain(text: object) -> str:
-    """Keep matplotlib from reading a user's name as a formula."""
-    return str(text).replace("$", r"\$")
+    """Keep matplotlib from reading a user's name as a formula, or as one to hide."""
+    text = str(text).replace("$", r"\$")
+    return f" {text}" if text.startswith("_") else text  # legends skip "_rest"
 
 
 def look(index: int, label: object) -> dict[str, Any]:

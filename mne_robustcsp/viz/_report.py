@@ -1,7 +1,7 @@
 """A fitted model and its trials as a section of an MNE report."""
 
-import dataclasses
 import html
+from collections.abc import Callable
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -9,19 +9,19 @@ import mne
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
-from .._data import Measurements, Trials, measure_later
+from .._data import Trials
 from .._docs import fill_doc
-from .._drawing import unlocated
+from .._drawing import plain, unlocated
+from .._parallel import quiet_fits
 from .._warnings import muted
 from ..classification import RobustCSPClassifier
-from ..covariance import weigh
-from ..model_selection import compare
+from ..model_selection import control_scores
 from ..spatial_filters import BaseCSP, RobustCSP
-from ..verdicts import check_epochs, verdicts
-from ._fitted import check_fitted_trials
+from ..verdicts import check_epochs
+from ._controls import plot_controls
+from ._reported import Reported
 from ._trials import draw_weights
 from ._verdicts import draw_verdicts
 from ._worst import draw_worst
@@ -29,10 +29,21 @@ from ._worst import draw_worst
 _N_WORST = 4  # as many as fit on a screen
 _N_PLAIN = 6  # the usual number of CSP filters
 _TABLE: dict[str, Any] = {"border": 0, "justify": "left", "classes": "table table-sm"}
+_STALE = ("robust-csp-stale",)  # a tag that no entry of the user's has
 _CAPTIONS = {
+    "Controls": (
+        "The same folds with one region of the head, the time before the event, or the "
+        "order of the trials alone. Signals spread over the scalp, so a filled orange "
+        "bar is a reason to look, not a proof."
+    ),
+    "Evidence": (
+        "Rank correlation of the model's score with the power in these trials, in the "
+        "channel where it is strongest. Red means more power with a higher score. "
+        "Imagined hand movements show near C3 and C4, and last as long as the task."
+    ),
     "Trial weights": (
-        "How much each trial counts in the fit. Rings mark the outliers, and a dashed "
-        "line marks a lasting change of the recording."
+        "How plausible each trial is. Rings mark the outliers, and a dashed line marks "
+        "a lasting change of the recording."
     ),
     "Verdicts by channel": (
         "Each trial's amplitude in each channel, over the channel's usual one. Every "
@@ -56,12 +67,17 @@ def add_to_report(
     estimator: Any,
     epochs: mne.BaseEpochs,
     *,
+    y: Any = None,
     cv: Any = 5,
     title: str = "Robust CSP",
     tags: tuple[str, ...] = ("robust-csp",),
     replace: bool = False,
 ) -> mne.Report:
-    """Add a model's cross-validated score, its verdicts and its patterns to a report.
+    """Add a model's score, controls, evidence, verdicts and patterns to a report.
+
+    Cross-validation describes the model only if a fresh copy, fitted on these trials,
+    is that model. Any other, such as one that was aligned, adapted or fitted on another
+    day, is scored as it is. A line of text stands for whatever has to be left out.
 
     Parameters
     ----------
@@ -70,12 +86,13 @@ def add_to_report(
     estimator : RobustCSP | StationaryCSP | DivergenceCSP | RobustCSPClassifier | CSPSearchCV
         The fitted model.
     epochs : mne.Epochs
-        The trials that it was fitted on, with their classes as events. They are not
-        changed. Without a montage, a note takes the place of the patterns.
+        The trials that it was fitted on, or later ones. They are not changed.
+    y : array-like, shape (n_trials,) | None
+        Their labels. None means the event codes.
     cv : int | splitter | None
-        The folds of the score, as in :func:`~mne_robustcsp.model_selection.compare`.
-        Each fits a fresh copy of the model, with an LDA after a bare CSP. None leaves
-        the score out.
+        The folds of the score and the controls, as in
+        :func:`~mne_robustcsp.model_selection.compare`. Each fits a fresh copy of the
+        model, with an LDA after a bare CSP. None leaves both out.
     title : str
         Name of the section.
     tags : tuple of str
@@ -105,49 +122,74 @@ def add_to_report(
         raise TypeError(
             f"Pass a fitted CSP, classifier or search, got {type(model).__name__}."
         )
-    measurements = measure_later(epochs, model.channels_, use_events=True)
-    if isinstance(model, RobustCSPClassifier):
-        measurements = measurements.limited_to(model.calibration_.frame.band)
-    check_fitted_trials(model, len(measurements))
-    trials, table = measurements.trials, _own_verdicts(model, measurements)
-    figures = {
-        "Trial weights": draw_weights(trials, table),
-        "Verdicts by channel": draw_verdicts(measurements, table),
-        "Worst trials": draw_worst(measurements, table, _N_WORST),
-    }
-    summary = estimator._repr_html_()
-    if unlocated(model.channels_.picked_info(epochs.info)):
-        summary += "<p>The patterns are not drawn, because there is no montage.</p>"
-    else:
-        figures |= _patterns(model, measurements, epochs.info)
-    place = {"section": title, "tags": tags, "replace": replace}
-    report.add_html(summary, "Model", **place)
-    if cv is not None:
-        report.add_html(_score(estimator, epochs, cv), "Cross-validated score", **place)
-    for name, figure in figures.items():
-        report.add_figure(figure, name, caption=_CAPTIONS[name], **place)
-        plt.close(figure)
-    report.add_html(_flagged_table(trials, table), "Flagged trials", **place)
+    given = Reported(estimator, model, epochs, y)
+    notes, entries = [given.origin()], {}
+    with muted(), quiet_fits(False):  # reading the trials has given its warnings
+        for name, make in _makers(given, cv).items():
+            entries[name], reason = _attempt(make)
+            notes += [f"Left out, {name.lower()}: {reason}"] * bool(reason)
+    lines = "".join(f"<p>{html.escape(note)}</p>" for note in notes)
+    place: dict[str, Any] = {"section": title, "tags": tags, "replace": replace}
+    report.add_html(estimator._repr_html_() + lines, "Model", **place)
+    for name, entry in entries.items():
+        if isinstance(entry, str):
+            report.add_html(entry, name, **place)
+        elif entry is not None:
+            report.add_figure(entry, name, caption=_CAPTIONS[name], **place)
+            for figure in np.ravel(entry):
+                plt.close(figure)
+        elif replace:  # Report.remove alone cannot tell one section from another
+            report.add_html("", name, **place | {"tags": _STALE})
+            report.remove(title=name, tags=_STALE)
     return report
 
 
-def _score(estimator: Any, epochs: mne.BaseEpochs, cv: Any) -> str:
-    if isinstance(estimator, BaseCSP):
-        features = clone(estimator).set_params(transform_into="average_power")
-        estimator = RobustCSPClassifier(features)
+def _makers(given: Reported, cv: Any) -> dict[str, Callable[[], Any]]:
+    """Return what makes each entry: HTML, figures, or None if it is not called for."""
+    measurements, table, epochs = given.measurements, given.verdicts, given.epochs
+    return {
+        "Score on these trials": lambda: _own_score(given),
+        "Cross-validated score": lambda: None if cv is None else _score(given, cv),
+        "Controls": lambda: None if cv is None else _controls(given, cv),
+        "Evidence": lambda: _evidence(given),
+        "Trial weights": lambda: draw_weights(measurements.trials, table),
+        "Verdicts by channel": lambda: draw_verdicts(measurements, table),
+        "Worst trials": lambda: draw_worst(measurements, table, _N_WORST),
+        "Patterns of this model": lambda: given.model.plot_patterns(
+            _located(given.model.channels_.picked_info(epochs.info)), show=False
+        ),
+        "Patterns of plain CSP": lambda: _plain_patterns(given),
+        "Flagged trials": lambda: _flagged_table(measurements.trials, table),
+    }
+
+
+def _attempt(make: Callable[[], Any]) -> tuple[Any, str]:
+    """Return an entry, or None and the reason. MNE cannot map every kind of sensor."""
+    before = set(plt.get_fignums())
     try:
-        with muted():  # the model's own fit has said what there is to say of the data
-            folds = compare(
-                {"model": estimator}, [epochs], cv=cv, on_error="raise", verbose=False
-            )
+        return make(), ""
+    except (ValueError, RuntimeError, LookupError) as error:
+        for number in set(plt.get_fignums()) - before:
+            plt.close(number)
+        return None, " ".join(str(error).split()) or type(error).__name__
+
+
+def _own_score(given: Reported) -> str | None:
+    if given.is_own_fit or isinstance(given.model, BaseCSP):
+        return None
+    scores = pd.DataFrame({"This model": given.own_scores()}).map("{:.0%}".format)
+    return scores.to_html(**_TABLE) + (
+        "<p>The model as it is, without adapting, on all the trials. If it has learned "
+        "from any of them and their labels, these scores are too high.</p>"
+    )
+
+
+def _score(given: Reported, cv: Any) -> str:
+    try:
+        folds = given.fold_scores(cv)
     except ValueError as error:
         return f"<p>There is no score: {html.escape(str(error))}</p>"
-    scores = {
-        "Accuracy": 1 - folds["error"],
-        "Balanced accuracy": folds["balanced_accuracy"],
-        "ROC AUC": folds["roc_auc"],
-    }
-    table = pd.DataFrame(scores).agg(["mean", "min", "max"]).T.map("{:.0%}".format)
+    table = folds.agg(["mean", "min", "max"]).T.map("{:.0%}".format)
     table.columns = pd.Index(["Mean", "Worst fold", "Best fold"])
     return table.to_html(**_TABLE) + (
         f"<p>In each of {len(folds)} folds, a fresh copy of the model was fitted "
@@ -156,26 +198,39 @@ def _score(estimator: Any, epochs: mne.BaseEpochs, cv: Any) -> str:
     )
 
 
-def _own_verdicts(model: Any, measurements: Measurements) -> pd.DataFrame:
-    """Explain the model's own weights and scores, whatever labels it had."""
-    csp = getattr(model, "spatial_filter_", model)
-    weighing = weigh(measurements, rank=None if csp is None else csp.rank)
-    scores = getattr(model, "outlier_scores_", weighing.scores)
-    segments = getattr(model, "segments_", weighing.segments)
-    own = {"weights": model.weights_, "scores": scores, "segments": segments}
-    return verdicts(dataclasses.replace(weighing, **own))
+def _controls(given: Reported, cv: Any) -> Figure:
+    table = control_scores(given.to_refit(), given.epochs, given.y, cv=cv)
+    return plot_controls(table, show=False)
 
 
-def _patterns(model: Any, trials: Measurements, info: mne.Info) -> dict[str, Figure]:
+def _evidence(given: Reported) -> Any:
+    if isinstance(given.model, BaseCSP):
+        raise ValueError("A CSP has no score. Put it in a RobustCSPClassifier.")
+    evidence = given.model.evidence(given.epochs)
+    _located(evidence.info)
+    name = given.model.calibration_.class_names()[-1]
+    return evidence.plot_joint(title=plain(f"Score for {name}"), show=False)
+
+
+def _plain_patterns(given: Reported) -> Figure:
+    model = given.model
+    info = _located(model.channels_.picked_info(given.epochs.info))
     count = min(len(model.patterns_), model.rank_, _N_PLAIN)
-    with muted():
-        plain = RobustCSP(count, covariance_estimator="sample", verbose=False).fit(
-            trials
-        )
-    return {
-        "Patterns of this model": model.plot_patterns(info, show=False),
-        "Patterns of plain CSP": plain.plot_patterns(info, show=False),
-    }
+    csp = RobustCSP(count, covariance_estimator="sample").fit(given.measurements)
+    return csp.plot_patterns(info, show=False)
+
+
+def _located(info: mne.Info) -> mne.Info:
+    if lost := unlocated(info):
+        raise ValueError(f"{len(lost)} channels have no position. Set a montage.")
+    places = [
+        (kind, *channel["loc"][:3])
+        for kind, channel in zip(info.get_channel_types(), info["chs"], strict=True)
+        if kind != "grad"  # MNE merges their pairs
+    ]
+    if len(set(places)) < len(places):
+        raise ValueError("Some channels share a position, as bipolar ones can.")
+    return info
 
 
 def _flagged_table(trials: Trials, table: pd.DataFrame) -> str:

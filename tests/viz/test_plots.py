@@ -187,7 +187,7 @@ def test_report_has_captions_and_a_cross_validated_score(spoiled):
     page = "".join(viz.add_to_report(mne.Report(), model, spoiled, cv=4).html)
     accuracy = cross_val_score(model, spoiled, y, cv=4).mean()
     assert re.search(rf"Accuracy</th>\s*<td>{accuracy:.0%}</td>", page)
-    assert page.count("<figcaption") == page.count("<img") == 5
+    assert page.count("<figcaption") == page.count("<img") == 7
     assert "noisy_channel" in page
     page = "".join(viz.add_to_report(mne.Report(), model, spoiled, cv=99).html)
     assert "There is no score" in page

@@ -106,8 +106,8 @@ ax.legend(loc="lower right")
 #
 # A report
 # --------
-# :func:`~mne_robustcsp.viz.add_to_report` adds a cross-validated score, the verdicts
-# and the patterns to an MNE report.
+# :func:`~mne_robustcsp.viz.add_to_report` adds a cross-validated score, its controls,
+# the evidence, the verdicts and the patterns to an MNE report.
 classifier = RobustCSPClassifier().fit(spoiled)
 report = viz.add_to_report(mne.Report(title="Subject 29"), classifier, spoiled)
 report.save(Path(tempfile.mkdtemp(), "report.html"), open_browser=False)
