@@ -22,12 +22,12 @@ from ._covariances import TrialCovariances
 from ._dependence import Dependence, dependence_of
 from ._frame import Frame
 from ._later import measure_later, warn_if_other_band, warn_if_rate_is_doubtful
+from ._marks import as_annotations
 from ._measurements import Measurements, in_band, measure
 from ._places import Cap
 from ._reference import match_reference, removed_directions
 from ._response import Response, apply_response, fit_response
 from ._spectrum import MOTOR_HZ, is_motor_band
-from ._timing import as_annotations
 from ._trials import Trials, plain_labels
 from ._units import OTHER_UNIT, other_unit, sizes_of, unit_message, warn_if_other_unit
 

@@ -60,7 +60,10 @@ def outlier_annotations(
     """Return the outliers as annotations, to see them in MNE's browser.
 
     Each is named after its reason, such as ``"BAD_burst"``, and covers the time of its
-    cause. That of a noisy or bridged channel belongs to the channel.
+    cause. That of a noisy or bridged channel belongs to the channel. Where epochs
+    adjoin or overlap, it keeps off those that are no outliers, unless all of the cause
+    lies in samples that they share. An ``EpochsArray`` needs events that tell its
+    epochs apart in time; otherwise there is a warning, and no annotation.
 
     Parameters
     ----------

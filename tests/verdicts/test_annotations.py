@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from mne_robustcsp import GaussianMDE
+from mne_robustcsp import GaussianMDE, outlier_annotations
 from mne_robustcsp._data import as_annotations
 
 SFREQ = 240.0
@@ -135,3 +135,44 @@ def test_nothing_to_mark(raw):
 def test_raw_must_be_a_raw(epochs):
     with pytest.raises(TypeError, match="raw must be"):
         burst(epochs, raw=epochs)
+
+
+def marked_in(epochs, annotations):
+    found = epochs.copy().set_annotations(annotations).get_annotations_per_epoch()
+    return [index for index, own in enumerate(found) if own]
+
+
+@pytest.mark.parametrize("n_shared", [0, 1, 100])
+@pytest.mark.parametrize("sfreq", [250.003, 512.0, 1000.0])
+def test_whole_epochs_are_marked_without_their_neighbours(sfreq, n_shared, tmp_path):
+    info = mne.create_info(2, sfreq, "eeg")
+    raw = mne.io.RawArray(np.ones((2, 21000)), info, 12345).set_meas_date(1e9)
+    events = np.c_[12345 + 500 * np.arange(40), np.zeros(40, int), np.ones(40, int)]
+    options = {"tmin": 0, "tmax": (499 + n_shared) / sfreq, "baseline": None}
+    epochs = mne.Epochs(raw, events, preload=True, **options)
+    bad = [0, 3, 4, 9, 11, 17, 22, 31, 39]
+    spans = [0] * 9, [len(epochs.times) / sfreq] * 9
+    assert marked_in(epochs, as_annotations(epochs, bad, *spans, "BAD")) == bad
+
+    raw.set_annotations(as_annotations(epochs, bad, *spans, "BAD", raw=raw))
+    raw.save(tmp_path / "raw.fif")
+    for source in raw, mne.io.read_raw(tmp_path / "raw.fif"):
+        log = mne.Epochs(source, events, preload=True, **options).drop_log
+        assert [index for index, reasons in enumerate(log) if reasons] == bad
+
+
+def test_an_array_needs_events_that_tell_its_epochs_apart(epochs):
+    data = epochs.get_data()
+    data[7, 2] *= 30
+    rebuilt = mne.EpochsArray(data, epochs.info)
+    with pytest.warns(RuntimeWarning, match="EpochsArray's events"):
+        assert len(outlier_annotations(rebuilt)) == 0
+    rebuilt.events[:, 0] = np.arange(len(rebuilt)) * len(rebuilt.times)
+    assert marked_in(rebuilt, outlier_annotations(rebuilt)) == [7]
+
+
+def test_samples_that_windows_really_share_are_marked_in_both(raw):
+    cut = mne.make_fixed_length_epochs(raw, 2.0, overlap=1.5, preload=True)
+    rebuilt = mne.EpochsArray(cut.get_data(), cut.info, cut.events)
+    for epochs in cut, rebuilt:
+        assert marked_in(epochs, burst(epochs)) == [2, 3, 4, 5, 6]

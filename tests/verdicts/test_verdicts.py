@@ -102,7 +102,7 @@ def test_epochs_with_only_the_four_released_columns(faulty):
     assert viz.plot_worst_trials(faulty).axes[0].get_title().endswith("other")
     for plot in (viz.plot_verdicts, viz.plot_trial_weights):
         assert len(plot(faulty).axes[0].collections[-1].get_offsets()) == 6
-    assert_allclose(outlier_annotations(faulty).duration, [2.5] * 6)
+    assert_allclose(outlier_annotations(faulty).duration, [2.5] * 6, atol=0.01)
     assert len(drop_outliers(faulty)) == 34
 
 
