@@ -17,7 +17,8 @@ class EvidenceMap(mne.time_frequency.AverageTFRArray):
         """
         if options.keys() & {"baseline", "dB", "cnorm"}:  # no longer correlations
             return super().plot_joint(**options)
-        view = self.copy().pick(options.get("picks"))
+        picks = options.get("picks")
+        view = self.copy().pick("data" if picks is None else picks)
         view.crop(*(options.get(edge) for edge in ("tmin", "tmax", "fmin", "fmax")))
         places = [view.data.argmin(), view.data.argmax()]
         _, rows, columns = np.unravel_index(places, view.data.shape)

@@ -6,6 +6,11 @@ from scipy import stats
 
 from ._split import Fold
 
+# The variance of the mean AUC by chance, over that of independent folds. Two trials
+# that are alike and happen to share a label count twice, as each is tested on the
+# other. That gives 2, and real EEG with shuffled labels gives up to 2.3.
+_INFLATION = 2.5
+
 
 def auc_test(
     scores: list[np.ndarray], folds: list[Fold], codes: np.ndarray, groups: np.ndarray
@@ -22,10 +27,7 @@ def auc_test(
         merged = pd.DataFrame(own).groupby([groups[test], codes[test]]).mean()
         units.append(_area(merged.to_numpy(), merged.index.get_level_values(1)))
     tested = np.concatenate([test for _, test in folds])
-    # Two trials that resemble each other and share a label by chance raise the score
-    # twice, as each is tested on the other. That doubles the variance at most, and
-    # testing the same trials again brings nothing new.
-    inflation = 2 * len(tested) / len(np.unique(tested))
+    inflation = _INFLATION * len(tested) / len(np.unique(tested))  # repeats add nothing
     total, variance = np.sum(units, axis=0)
     if variance < 1e-12:  # all scores tie
         return float(np.mean(areas)), 1.0

@@ -81,8 +81,8 @@ def control_scores(
             The mean over the folds, 0 to 1, where chance is 0.5. With more than two
             classes it is the mean over each class against the rest.
         ``p_value``
-            One-sided, for a score this high by chance. It is an approximation on the
-            cautious side, and is not corrected for the number of controls.
+            One-sided, for a score this high by chance. It is an approximation, and is
+            not corrected for the number of controls.
         ``channels``
             The list of the channels' names.
 

@@ -6,6 +6,7 @@ from functools import cache
 import mne
 import numpy as np
 
+from .._data import Cap
 from .._montage import montage_1005
 
 # By how the names of the 10-05 system begin. The first match counts.
@@ -26,27 +27,30 @@ def regions_of(info: mne.Info) -> np.ndarray:
     where there is no position or the position bears it out.
     """
     names, places, regions = _standard()
-    rows = [names.get(name.upper()) for name in info.ch_names]
-    if 2 * rows.count(None) > len(rows):  # A1 and C3 of a cap that counts A1 to D32
-        rows = [None] * len(rows)
+    rows = _unplaced(info.ch_names).find_in(_unplaced(names))
     for index, direction in enumerate(_directions(info)):
         if np.isfinite(direction).all():
             nearness = places @ direction
-            if rows[index] is None or nearness[rows[index]] < _SAME_PLACE:
-                rows[index] = int(nearness.argmax())
-    return np.array(["" if row is None else regions[row] for row in rows])
+            if rows[index] < 0 or nearness[rows[index]] < _SAME_PLACE:
+                rows[index] = nearness.argmax()
+    return np.where(rows < 0, "", np.take(regions, rows))
+
+
+def _unplaced(names: list[str]) -> Cap:
+    return Cap(names, np.full((len(names), 3), np.nan))
 
 
 @cache
-def _standard() -> tuple[dict[str, int], np.ndarray, list[str]]:
-    """Return the standard electrodes' rows by name, their directions and regions."""
+def _standard() -> tuple[list[str], np.ndarray, list[str]]:
+    """Return the standard electrodes' names, directions and regions."""
     montage = montage_1005()
-    info = mne.create_info(montage.ch_names, 1.0, "eeg").set_montage(montage)
+    # T3 to T6 are the old names of other electrodes.
+    names = [name for name in montage.ch_names if not re.fullmatch("T[3-6]", name)]
+    info = mne.create_info(names, 1.0, "eeg").set_montage(montage)
     regions = [
         next(region for region, start in _ROWS.items() if re.match(start, name))
-        for name in info.ch_names
+        for name in names
     ]
-    names = {name.upper(): row for row, name in enumerate(info.ch_names)}
     return names, _directions(info), regions
 
 

@@ -127,7 +127,7 @@ def add_to_report(
     with muted(), quiet_fits(False):  # reading the trials has given its warnings
         for name, make in _makers(given, cv).items():
             entries[name], reason = _attempt(make)
-            notes += [f"Left out, {name.lower()}: {reason}"] * bool(reason)
+            notes += [f"Left out, {name[0].lower()}{name[1:]}: {reason}"] * bool(reason)
     lines = "".join(f"<p>{html.escape(note)}</p>" for note in notes)
     place: dict[str, Any] = {"section": title, "tags": tags, "replace": replace}
     report.add_html(estimator._repr_html_() + lines, "Model", **place)
@@ -135,8 +135,10 @@ def add_to_report(
         if isinstance(entry, str):
             report.add_html(entry, name, **place)
         elif entry is not None:
-            report.add_figure(entry, name, caption=_CAPTIONS[name], **place)
-            for figure in np.ravel(entry):
+            figures = np.ravel(entry).tolist()  # the evidence has one per channel type
+            captions = [_CAPTIONS[name]] * len(figures)
+            report.add_figure(figures, name, caption=captions, **place)
+            for figure in figures:
                 plt.close(figure)
         elif replace:  # Report.remove alone cannot tell one section from another
             report.add_html("", name, **place | {"tags": _STALE})
@@ -185,8 +187,9 @@ def _own_score(given: Reported) -> str | None:
 
 
 def _score(given: Reported, cv: Any) -> str:
+    estimator = given.to_refit()
     try:
-        folds = given.fold_scores(cv)
+        folds = given.fold_scores(estimator, cv)
     except ValueError as error:
         return f"<p>There is no score: {html.escape(str(error))}</p>"
     table = folds.agg(["mean", "min", "max"]).T.map("{:.0%}".format)
@@ -221,12 +224,15 @@ def _plain_patterns(given: Reported) -> Figure:
 
 
 def _located(info: mne.Info) -> mne.Info:
-    if lost := unlocated(info):
+    """Return the info, unless its channels cannot be put on a map."""
+    kinds = dict(zip(info.ch_names, info.get_channel_types(), strict=True))
+    mapped = info.get_channel_types(only_data_chs=True)
+    if lost := [name for name in unlocated(info) if kinds[name] in mapped]:
         raise ValueError(f"{len(lost)} channels have no position. Set a montage.")
     places = [
         (kind, *channel["loc"][:3])
-        for kind, channel in zip(info.get_channel_types(), info["chs"], strict=True)
-        if kind != "grad"  # MNE merges their pairs
+        for kind, channel in zip(kinds.values(), info["chs"], strict=True)
+        if kind in mapped and kind != "grad"  # MNE merges their pairs
     ]
     if len(set(places)) < len(places):
         raise ValueError("Some channels share a position, as bipolar ones can.")

@@ -9,7 +9,7 @@ import pandas as pd
 from sklearn.base import clone
 from sklearn.metrics import recall_score, roc_auc_score
 
-from .._data import after_rejection, measure_later
+from .._data import after_rejection, as_trials, measure_later
 from .._parallel import quiet_fits
 from .._warnings import muted
 from ..classification import RobustCSPClassifier
@@ -71,9 +71,11 @@ class Reported:
         ]
         return estimator.set_params(**dict.fromkeys(picks, self.model.channels_.names))
 
-    def fold_scores(self, cv: Any) -> pd.DataFrame:
+    def fold_scores(self, estimator: Any, cv: Any) -> pd.DataFrame:
         """Return the scores of fresh copies, one row for each fold."""
-        estimator, epochs = self.to_refit(), self.epochs.copy()
+        epochs = self.epochs.copy()
+        if set(self.model.channels_.names) - set(as_trials(epochs).channels.names):
+            raise ValueError("The model uses bad or auxiliary channels.")
         epochs.metadata = pd.DataFrame({"label": self.measurements.trials.labels})
         folds = compare({"it": estimator}, [epochs], cv=cv, y="label", on_error="raise")
         scores = 1 - folds["error"], folds["balanced_accuracy"], folds["roc_auc"]

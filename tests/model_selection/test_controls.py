@@ -137,7 +137,18 @@ def test_overlapping_windows_of_noise_score_nothing():
 
 
 def test_regions_by_position_or_else_by_name():
-    names = ["Fp1", "F7", "fc3", "Cz", "CP6", "T7", "TP10", "Pz", "O2", "mine"]
+    names = [
+        "Fp1",
+        "F7",
+        "fc3",
+        "Cz..",
+        "EEG CP6-Ref",
+        "T3",
+        "TP10",
+        "T5",
+        "O2",
+        "mine",
+    ]
     expected = 2 * ["front"] + 3 * ["central"] + 2 * ["sides"] + 2 * ["back"] + [""]
     assert regions_of(mne.create_info(names, 100, "eeg")).tolist() == expected
     montage = mne.channels.make_standard_montage("biosemi128")

@@ -114,7 +114,18 @@ def test_maps_that_cannot_be_drawn_leave_a_line(spoiled, kind):
     assert flagged(page)
     assert len(accuracies(page)) == 1
     for name in ("Evidence", "Patterns of this model", "Patterns of plain CSP"):
-        assert (f">{name}<" in page) != (f"Left out, {name.lower()}" in page)
+        assert (f">{name}<" in page) != (f"left out, {name.lower()}" in page.lower())
+
+
+def test_several_channel_types_and_an_eye_channel(epochs):
+    first, *rest = epochs.ch_names
+    epochs.set_channel_types(
+        {first: "eog"} | dict.fromkeys(rest[::2], "dbs"), on_unit_change="ignore"
+    )
+    page = page_of(RobustCSPClassifier(picks="all").fit(epochs), epochs, cv=2)
+    assert "Left out" not in page
+    assert page.count("Rank correlation") == 2
+    assert "There is no score: The model uses bad or auxiliary" in page
 
 
 def test_legends_keep_names_that_start_with_an_underscore(spoiled):
