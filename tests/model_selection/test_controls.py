@@ -34,7 +34,7 @@ def found(table):
 
 @pytest.fixture(scope="module")
 def planted():
-    return plant(simulated(), "O1", 20, 1, 2)
+    return plant(simulated(), "O1", 20, 1, 2, size=1.5)
 
 
 @pytest.mark.parametrize(

@@ -76,7 +76,7 @@ for ax, (name, epochs) in zip(axes, people.items(), strict=True):
 # When, and at which frequency?
 # -----------------------------
 # The joint plot shows the strongest channel at each point, and maps the highest and the
-# lowest value. With 45 trials, single points reach 0.6 by chance, so trust only patches
+# lowest value. With 45 trials, single points pass 0.5 by chance, so trust only patches
 # that last.
 for name, each in evidence.items():
     each.plot_joint(title=name, show=False)
