@@ -29,15 +29,16 @@ def run_jobs(
     function: Callable[..., Any],
     jobs: Iterable[tuple],
     *,
-    collect: Callable[[int, Any], None],
     unit: str,
     n_jobs: int | None,
     verbose: Verbose,
-) -> None:
-    """Call ``collect(index, function(*jobs[index]))`` as each job finishes.
+    collect: Callable[[int, Any], None] = lambda index, result: None,
+) -> list[Any]:
+    """Return ``function(*job)`` for each job. ``collect`` gets each as it finishes.
 
     A generator is asked for no more jobs than there are workers to take them.
     """
+    results = {}
     total = len(jobs) if isinstance(jobs, Sized) else None
     with (
         quiet_fits(verbose) as level,
@@ -52,7 +53,9 @@ def run_jobs(
         run = _in_rounds if total is None else _as_they_finish
         for index, result in run(calls, n_jobs):
             collect(index, result)
+            results[index] = result
             bar.update()
+    return [results[index] for index in range(len(results))]
 
 
 def _quiet(level: int) -> int:

@@ -18,13 +18,17 @@ def is_search(estimator: Any) -> bool:
     return any(hasattr(estimator, a) for a in ("param_grid", "param_distributions"))
 
 
+def active_steps(pipeline: Pipeline) -> list[tuple[str, Any]]:
+    """Return the named steps that are not switched off."""
+    return [item for item in pipeline.steps if item[1] not in (None, "passthrough")]
+
+
 def chain(model: Any) -> list[Any]:
     """Return the steps that the data pass through, inside pipelines and searches."""
     if isinstance(model, FrozenEstimator):
         return chain(model.estimator)
     if isinstance(model, Pipeline):
-        steps = [step for _, step in model.steps if step not in (None, "passthrough")]
-        return [inner for step in steps for inner in chain(step)]
+        return [inner for _, step in active_steps(model) for inner in chain(step)]
     if is_search(model):
         return chain(getattr(model, "best_estimator_", model.estimator))
     return [model]

@@ -16,7 +16,7 @@ from .._checks import check_option
 from .._parallel import run_jobs
 from .._warnings import warn
 from ..transfer import GroupPrior
-from ._journal import Keys, Rows, append_record, open_journal
+from ._journal import Rows, append_record, open_journal, result_key
 from ._others import Others, Summary, kinds_of_prior, summarize_subject
 from ._prior_alone import PriorAlone
 from ._scoring import check_classifier, score_fold
@@ -247,15 +247,8 @@ def _find_others(
     """Return for each subject the summaries of all the others, by kind of prior."""
     if not kinds:
         return [{} for _ in names]
-    found: list[dict[str, Summary | str]] = [{} for _ in names]
-    run_jobs(
-        _summarize,
-        [(study, kinds, *job) for job in zip(names, sources, strict=True)],
-        collect=found.__setitem__,
-        unit="summary",
-        n_jobs=n_jobs,
-        verbose=verbose,
-    )
+    jobs = [(study, kinds, *job) for job in zip(names, sources, strict=True)]
+    found = run_jobs(_summarize, jobs, unit="summary", n_jobs=n_jobs, verbose=verbose)
     failures = {
         name: outcome
         for name, own in zip(names, found, strict=True)
@@ -304,11 +297,11 @@ def _evaluate(
         subject = study.read(source)
     except Exception as error:
         return dict.fromkeys(study.estimators, fail(error))
-    keys, others, outcomes = Keys(subject), Others(summaries), {}
+    others, outcomes = Others(summaries), {}
     for name, estimator in study.estimators.items():
-        # Made here, since a worker's globals may differ from the caller's.
-        digests = others.digests_for(estimator)
-        key = "" if study.stored_keys is None else keys.of(estimator, digests)
+        key = ""
+        if study.stored_keys is not None:  # here, since a worker has its own globals
+            key = result_key(estimator, subject, others.digests_for(estimator))
         if key and key in (study.stored_keys or ()):
             outcomes[name] = _Outcome(key, None, subject.leak)
             continue

@@ -10,7 +10,6 @@ import mne
 import numpy as np
 import pandas as pd
 from sklearn.base import clone
-from sklearn.model_selection import check_cv
 
 from .._base import logger
 from .._data import (
@@ -24,12 +23,12 @@ from .._data import (
 from .._parallel import run_jobs
 from .._warnings import muted, warn
 from ..transfer import GroupPrior
-from ._adaptive import adapts, as_it_runs
+from ._adaptive import as_it_runs
 from ._auc import auc_test
-from ._leaks import describe_leak, stratified_folds
+from ._leaks import describe_leak, make_folds
 from ._prior_alone import PriorAlone
 from ._regions import regions_of
-from ._scoring import accepts_epochs, check_classifier
+from ._scoring import check_classifier, class_scores, fit_clone, input_for
 from ._split import Fold
 from ._subject import LabelledEpochs
 
@@ -126,21 +125,13 @@ def control_scores(
         channels["before"] = list(names)
     labelled = LabelledEpochs(epochs, np.asarray(trials.labels))
     jobs = [(estimator, labelled, folds, *control) for control in channels.items()]
-    found: dict[int, Any] = {}
-    run_jobs(
-        _control,
-        jobs,
-        collect=found.__setitem__,
-        unit="control",
-        n_jobs=n_jobs,
-        verbose=None,
-    )
+    found = run_jobs(_control, jobs, unit="control", n_jobs=n_jobs, verbose=None)
     moments = np.argsort(trials.time_order())
-    found[len(jobs)] = [_guess_from_order(moments, codes, *fold) for fold in folds]
+    found.append([_guess_from_order(moments, codes, *fold) for fold in folds])
     channels["order"] = []
     rows = []
-    for index, (control, used) in enumerate(channels.items()):
-        if isinstance(scores := found[index], str):
+    for (control, used), scores in zip(channels.items(), found, strict=True):
+        if isinstance(scores, str):
             logger.info(f"The control {control!r} is left out: {scores}")
         else:
             rows.append(
@@ -172,16 +163,12 @@ def _channels_used(estimator: Any, epochs: mne.BaseEpochs) -> list[str]:
 def _folds(cv: Any, trials: Trials, dependence: Dependence) -> list[Fold]:
     """Return the folds that test two classes or more."""
     order, labels = trials.time_order(), trials.classes()[1]
-    if isinstance(cv, Integral | None):
-        found = stratified_folds(
-            5 if cv is None else int(cv), labels[order], dependence[order]
-        )
-        folds = [(order[train], order[test]) for train, test in found]
-    else:
-        splits = check_cv(cv).split(order, labels)
-        folds = [(np.asarray(train), np.asarray(test)) for train, test in splits]
-        if leak := describe_leak(folds, dependence):
-            warn(leak)
+    if not isinstance(cv, Integral | None):  # other folds index the trials as given
+        order = np.arange(len(labels))
+    found = make_folds(cv, order, labels[order], dependence[order])
+    folds = [(order[train], order[test]) for train, test in found]
+    if leak := describe_leak(folds, dependence):
+        warn(leak)
     if not (folds := [fold for fold in folds if np.ptp(labels[fold[1]])]):
         raise ValueError(
             "No fold tests more than one class, so there is no ROC AUC. Pass a cv with "
@@ -214,10 +201,8 @@ def _control(
             for key, count in _options(estimator, "n_components").items()
             if isinstance(count, Integral)
         }
-    model, trials = (
-        clone(estimator).set_params(**changes),
-        trials._replace(epochs=epochs),
-    )
+    model = clone(estimator).set_params(**changes)
+    trials = trials._replace(epochs=epochs)
     try:
         # What there is to say of the data is said once, of all of them.
         with nullcontext() if control == "all" else muted():
@@ -232,25 +217,14 @@ def _test_scores(
     estimator: Any, trials: LabelledEpochs, train: np.ndarray, test: np.ndarray
 ) -> np.ndarray:
     """Fit a clone, and return its scores as (test trials, classes)."""
-    fitted, tested = trials.take(train), trials.take(test)
-    if adapts(estimator):  # the latest training trials are the ones it remembers
-        fitted = fitted.take(fitted.time_order())
-    X_train, X_test = (
-        each.epochs if accepts_epochs(estimator) else each.epochs.get_data(copy=False)
-        for each in (fitted, tested)
-    )
-    model = clone(estimator).fit(X_train, fitted.labels)
+    tested, classes = trials.take(test), np.unique(trials.labels)
+    model = fit_clone(estimator, trials.take(train))
     model = as_it_runs(model, tested.labels, tested.time_order())
-    classes = np.unique(trials.labels)
-    # Probabilities saturate, and the ties that makes would lower the area.
-    methods = ["decision_function", "predict_proba"][:: 1 if len(classes) == 2 else -1]
-    if not (methods := [name for name in methods if hasattr(model, name)]):
-        return (model.predict(X_test)[:, None] == classes).astype(float)
-    answers = getattr(model, methods[0])(X_test)
+    X = input_for(estimator, tested)
+    if (known := class_scores(model, X)) is None:
+        return (model.predict(X)[:, None] == classes).astype(float)
     scores = np.zeros((len(test), len(classes)))
-    scores[:, np.searchsorted(classes, model.classes_)] = (
-        np.c_[-answers, answers] if answers.ndim == 1 else answers
-    )
+    scores[:, np.searchsorted(classes, model.classes_)] = known
     return scores
 
 

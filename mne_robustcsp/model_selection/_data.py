@@ -1,15 +1,13 @@
 """The trials of a search: measured once, and in the form that the user passed."""
 
-from numbers import Integral
 from typing import Any
 
 import mne
 import numpy as np
-from sklearn.model_selection import check_cv
 
 from .._data import Dependence, Trials, after_rejection, check_same_events
 from .._warnings import warn
-from ._leaks import describe_leak, stratified_folds
+from ._leaks import describe_leak, make_folds
 from ._split import Fold
 
 
@@ -50,17 +48,13 @@ def align_params(trials: Trials, params: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def make_folds(
+def search_folds(
     cv: Any, X: Any, trials: Trials, dependence: Dependence, params: dict[str, Any]
 ) -> tuple[list[Fold], list[Fold]]:
     """Return the folds as the splitter gives them, and with training in time order."""
     if isinstance(X, list | tuple) and len(X) != len(trials):
         X = np.arange(len(trials))  # a splitter would count the recordings
-    splitter = check_cv(cv, trials.labels, classifier=True)
-    if dependence.exists and isinstance(cv, Integral | None):
-        folds = stratified_folds(splitter.n_splits, trials.labels, dependence)
-    else:
-        folds = list(splitter.split(X, trials.labels, **params))
+    folds = make_folds(cv, X, trials.labels, dependence, **params)
     if leak := describe_leak(folds, dependence):
         warn(leak)
     order = trials.time_order()

@@ -71,17 +71,14 @@ def score_candidates(
         (inner, measured, params, owner, subtask(task, "candidate", task_id=index))
         for index, inner in enumerate(searches)
     ]
-    outcomes: dict[int, Results | str] = {}
     with running(task, search):
-        run_jobs(
+        return run_jobs(
             _score_candidate,
             jobs,
-            collect=outcomes.__setitem__,
             unit="candidate",
             n_jobs=search.n_jobs,
             verbose=search.verbose,
         )
-    return [outcomes[index] for index in range(count)]
 
 
 def _reads_trials(scoring: Any) -> bool:

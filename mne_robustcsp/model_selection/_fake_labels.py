@@ -88,16 +88,10 @@ def fake_label_test(
         (name, recording, estimator, counts, duration, shuffled)
         for name, recording in recordings.items()
     ]
-    rows: dict[int, list[tuple]] = {}
-    run_jobs(
-        _test_recording,
-        jobs,
-        collect=rows.__setitem__,
-        unit="recording",
-        n_jobs=n_jobs,
-        verbose=verbose,
+    found = run_jobs(
+        _test_recording, jobs, unit="recording", n_jobs=n_jobs, verbose=verbose
     )
-    return pd.DataFrame([r for i in sorted(rows) for r in rows[i]], columns=_COLUMNS)
+    return pd.DataFrame([row for rows in found for row in rows], columns=_COLUMNS)
 
 
 def _check_recordings(inst: Any) -> Mapping[Any, Any]:

@@ -8,7 +8,7 @@ import sklearn
 
 from ._fingerprint import fingerprint
 from ._libraries import foundations
-from ._scoring import accepts_epochs
+from ._scoring import input_for
 from ._subject import Subject
 
 Rows = list[dict[str, Any]]
@@ -16,33 +16,19 @@ Rows = list[dict[str, Any]]
 _HEADER = b'{"format": "mne_robustcsp.compare", "version": 1}\n'
 
 
-class Keys:
-    """The keys under which the results on one subject are stored."""
+def result_key(estimator: Any, subject: Subject, others: list[str | None]) -> str:
+    """Return a digest of all that a result depends on, or "" if there is none.
 
-    def __init__(self, subject: Subject) -> None:
-        self._subject = subject
-        self._digests: dict[bool, str | None] = {}
-
-    def of(self, estimator: Any, others: list[str | None]) -> str:
-        """Return a digest of all that the result depends on, or "" if there is none.
-
-        ``others`` are digests of the other subjects that the estimator learns from.
-        """
-        as_epochs = accepts_epochs(estimator)
-        if as_epochs not in self._digests:
-            self._digests[as_epochs] = self._digest_of_data(as_epochs)
-        data = self._digests[as_epochs]
-        parts = [data, others, estimator, foundations(), sklearn.get_config()]
-        return (fingerprint(parts) or "") if data and all(others) else ""
-
-    def _digest_of_data(self, as_epochs: bool) -> str | None:
-        train, test, folds, _ = self._subject
-        parts: list[Any] = [folds]
-        for trials in [train] if test is train else [train, test]:
-            # An estimator may read anything that it is given, and nothing else.
-            X = trials.epochs if as_epochs else trials.epochs.get_data(copy=False)
-            parts += [X, trials.labels, trials.groups, trials.time_order()]
-        return fingerprint(parts)
+    ``others`` are digests of the other subjects that the estimator learns from.
+    """
+    # An estimator may read anything that it is given, and nothing else.
+    data = [
+        [input_for(estimator, each), each.labels, each.groups, each.time_order()]
+        for each in subject.recordings
+    ]
+    digests = [fingerprint([data, subject.folds]), *others]
+    parts = [digests, estimator, foundations(), sklearn.get_config()]
+    return (fingerprint(parts) or "") if all(digests) else ""
 
 
 def open_journal(path: Path) -> dict[str, Rows]:

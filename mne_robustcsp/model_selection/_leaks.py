@@ -1,21 +1,30 @@
-"""Folds of trials that overlap or repeat each other."""
+"""Make folds, and keep together the trials that overlap or repeat each other."""
 
+from numbers import Integral
 from typing import Any
 
 import numpy as np
-from sklearn.model_selection import StratifiedKFold
+from sklearn.model_selection import StratifiedKFold, check_cv
 
 from .._data import Dependence
 from ._split import Fold
 
 
-def stratified_folds(count: int, labels: Any, dependence: Dependence) -> list[Fold]:
-    """Return unshuffled stratified folds that train on no samples that they test on."""
+def make_folds(
+    cv: Any, X: Any, labels: Any, dependence: Dependence, **params: Any
+) -> list[Fold]:
+    """Return a splitter's folds. A number gives stratified ones that do not leak."""
+    if isinstance(cv, Integral | None):
+        cv = StratifiedKFold(5 if cv is None else cv)
+        if dependence.exists:
+            return _without_leak(cv, labels, dependence)
+    return list(check_cv(cv).split(X, labels, **params))
+
+
+def _without_leak(cv: Any, labels: Any, dependence: Dependence) -> list[Fold]:
     order = np.argsort(dependence.leaders, kind="stable")
     folds = np.empty(len(labels), int)
-    for fold, (_, test) in enumerate(
-        StratifiedKFold(count).split(order, labels[order])
-    ):
+    for fold, (_, test) in enumerate(cv.split(order, labels[order])):
         folds[order[test]] = fold
     folds = folds[dependence.leaders]
     tests = [np.flatnonzero(folds == fold) for fold in np.unique(folds)]

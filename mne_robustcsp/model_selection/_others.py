@@ -40,11 +40,10 @@ def kinds_of_prior(estimators: Mapping[str, Any]) -> dict[str, GroupPrior]:
 
 def summarize_subject(name: Any, subject: Subject, prior: GroupPrior) -> Summary:
     """Reduce all trials of a subject to what a prior needs, which is no samples."""
-    train, test = subject.train, subject.test
     with computing():
         recordings = [
             summarize(trials.epochs, prior.band, prior.picks, trials.labels)
-            for trials in ([train] if test is train else [train, test])
+            for trials in subject.recordings
         ]
     return Summary(name, recordings, fingerprint(recordings))
 

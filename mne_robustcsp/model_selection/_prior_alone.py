@@ -30,8 +30,9 @@ class PriorAlone(ClassifierMixin, EpochsEstimator):
             group.conditions,
         )
         self.classes_, self.columns_ = classes[places >= 0], places[places >= 0]
-        # Without its events, since the classes have just been matched.
+        # The classes are matched, so the model must not warn of other event codes.
         self.model_ = self.prior.aligned_to(measure(X))
+        self.model_.calibration_.conditions = {}
         return self
 
     def predict(self, X: Any) -> np.ndarray:

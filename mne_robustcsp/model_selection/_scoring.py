@@ -10,6 +10,7 @@ from sklearn.pipeline import Pipeline
 
 from .._base import EpochsEstimator
 from ._adaptive import (
+    active_steps,
     adapts,
     as_it_runs,
     chain,
@@ -36,16 +37,10 @@ def score_fold(
     estimator: Any, train: LabelledEpochs, test: LabelledEpochs
 ) -> dict[str, Any]:
     """Fit a clone on the training trials and score it on the test trials."""
-    if adapts(estimator):  # the latest training trials are the ones it remembers
-        train = train.take(train.time_order())
-    X_train, X_test = train.epochs, test.epochs
-    if not accepts_epochs(estimator):
-        X_train, X_test = X_train.get_data(copy=False), X_test.get_data(copy=False)
-    keywords = {} if train.groups is None else _route(estimator, train.groups)
-    # Each call gets its own copy, since a pipeline step may work in place.
-    model, X_scores = clone(estimator), X_test.copy()
+    X_test = input_for(estimator, test)
+    X_scores = X_test.copy()  # a pipeline step may work in place
     start = perf_counter()
-    model.fit(X_train, train.labels, **keywords)
+    model = fit_clone(estimator, train)
     fitted = perf_counter()
     running = as_it_runs(model, test.labels, test.time_order())
     started = perf_counter()
@@ -64,13 +59,33 @@ def score_fold(
     }
 
 
-def _steps(pipeline: Pipeline) -> list[tuple[str, Any]]:
-    return [item for item in pipeline.steps if item[1] not in (None, "passthrough")]
+def fit_clone(estimator: Any, train: LabelledEpochs) -> Any:
+    """Return a copy of the estimator that is fitted on these trials."""
+    if adapts(estimator):  # the latest training trials are the ones it remembers
+        train = train.take(train.time_order())
+    keywords = {} if train.groups is None else _route(estimator, train.groups)
+    model = clone(estimator)
+    model.fit(input_for(estimator, train), train.labels, **keywords)
+    return model
 
 
-def accepts_epochs(estimator: Any) -> bool:
-    """Tell whether the estimator that first sees the data is one of ours."""
-    return isinstance(chain(estimator)[0], EpochsEstimator)
+def input_for(estimator: Any, trials: LabelledEpochs) -> Any:
+    """Return Epochs if the first step is an estimator of ours, or else an array."""
+    is_ours = isinstance(chain(estimator)[0], EpochsEstimator)
+    return trials.epochs if is_ours else trials.epochs.get_data(copy=False)
+
+
+def class_scores(model: Any, X: Any) -> np.ndarray | None:
+    """Return (trials, the model's classes), or None if it gives nothing but labels."""
+    if not hasattr(model, "classes_"):
+        return None
+    # Probabilities saturate, and the ties that makes would lower the ROC AUC.
+    methods = ["decision_function", "predict_proba"]
+    for method in methods if len(model.classes_) == 2 else methods[::-1]:
+        if hasattr(model, method):
+            scores = np.asarray(getattr(model, method)(X))
+            return np.c_[-scores, scores] if scores.ndim == 1 else scores
+    return None
 
 
 def _route(estimator: Any, groups: np.ndarray) -> dict[str, np.ndarray]:
@@ -80,7 +95,7 @@ def _route(estimator: Any, groups: np.ndarray) -> dict[str, np.ndarray]:
     if isinstance(estimator, Pipeline):
         return {
             f"{name}__{keyword}": groups
-            for name, step in _steps(estimator)
+            for name, step in active_steps(estimator)
             for keyword in _route(step, groups)
         }
     if is_search(estimator) and uses_groups(estimator.cv):
@@ -93,7 +108,7 @@ def _chosen(model: Any) -> dict[str, Any]:
     if isinstance(model, Pipeline):
         return {
             f"{name}__{key}": value
-            for name, step in _steps(model)
+            for name, step in active_steps(model)
             for key, value in _chosen(step).items()
         }
     chosen = {}
@@ -106,19 +121,8 @@ def _chosen(model: Any) -> dict[str, Any]:
 
 def _roc_auc(model: Any, X: Any, labels: np.ndarray) -> float:
     """Return the ROC AUC, averaged over each class against the rest."""
-    if len(np.unique(labels)) < 2:
+    if len(np.unique(labels)) < 2 or (scores := class_scores(model, X)) is None:
         return np.nan
-    # Probabilities saturate, and the ties that makes would lower the area.
-    binary = len(getattr(model, "classes_", ())) == 2
-    methods = ["decision_function", "predict_proba"]
-    for method in methods if binary else methods[::-1]:
-        if hasattr(model, method) and hasattr(model, "classes_"):
-            scores = np.asarray(getattr(model, method)(X))
-            break
-    else:
-        return np.nan
-    if scores.ndim == 1:
-        scores = np.column_stack([-scores, scores])
     areas = [
         roc_auc_score(labels == label, scores[:, column])
         for column, label in enumerate(model.classes_)

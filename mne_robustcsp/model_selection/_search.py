@@ -27,8 +27,8 @@ from ._data import (
     align_params,
     check_events_are_labels,
     holds_epochs,
-    make_folds,
     remaining,
+    search_folds,
 )
 from ._evaluation import (
     Results,
@@ -275,7 +275,7 @@ class CSPSearchCV(EpochsEstimator, GridSearchCV):
         searches = [search_of_one(self, model, X) for model in models]
         groups, params = trials.align_groups(groups), align_params(trials, params)
         routes = route(self, searches[0], groups, params)
-        folds, chronological = make_folds(
+        folds, chronological = search_folds(
             self.cv, X, trials, dependence_of(measured), routes.split
         )
         self.n_splits_ = len(folds)

@@ -16,7 +16,7 @@ from .._data import (
     match_trials,
     measure,
 )
-from ._leaks import describe_leak, stratified_folds
+from ._leaks import describe_leak, make_folds
 from ._split import Fold, LeaveOneBlockOut
 
 
@@ -45,6 +45,11 @@ class Subject(NamedTuple):
     folds: list[Fold]
     #: A warning, if the folds part trials that share samples.
     leak: str = ""
+
+    @property
+    def recordings(self) -> list[LabelledEpochs]:
+        """All the trials once: two sets of a pair, or else one."""
+        return [self.train] if self.test is self.train else [self.train, self.test]
 
 
 @dataclass(frozen=True)
@@ -117,15 +122,12 @@ class Protocol:
                     "must hold both 'train' and 'test', and nothing else."
                 )
             return [(np.flatnonzero(sets == "train"), np.flatnonzero(sets == "test"))]
-        cv, grouped = self.cv, self.groups is not None
-        if isinstance(cv, Integral | None):
-            if not grouped:
-                count = 5 if cv is None else int(cv)
-                return stratified_folds(count, trials.labels, dependence)
+        cv = self.cv
+        if self.groups is not None and isinstance(cv, Integral | None):
             cv = LeaveOneBlockOut() if cv is None else StratifiedGroupKFold(cv)
-        data = trials.epochs.get_data(copy=False)
         groups = trials.groups if uses_groups(cv) else None
-        return list(cv.split(data, trials.labels, groups))
+        data = trials.epochs.get_data(copy=False)
+        return make_folds(cv, data, trials.labels, dependence, groups=groups)
 
 
 def read_good_data(epochs: mne.BaseEpochs) -> mne.BaseEpochs:

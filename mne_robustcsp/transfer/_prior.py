@@ -12,7 +12,7 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from .._base import Verbose
-from .._data import Measurements, measure, warn_if_other_events
+from .._data import measure, warn_if_other_events
 from .._docs import fill_doc
 from .._parallel import run_jobs
 from .._storage import stored
@@ -152,10 +152,7 @@ class GroupPrior(BasePrior):
             channels = measure(X, info=info).trials.channels
             shared = np.flatnonzero(self.group_.rows_of(channels) >= 0)
             picks = [channels.names[row] for row in shared] if len(shared) > 1 else None
-        classifier = from_prior_alone(copy(self), self.band, picks, X, info)
-        if isinstance(X, Measurements):  # compare, which translates the codes itself
-            classifier.calibration_.conditions = {}
-        return classifier
+        return from_prior_alone(copy(self), self.band, picks, X, info)
 
     def plot(
         self,
