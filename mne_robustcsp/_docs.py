@@ -158,6 +158,30 @@ show : bool
     Whether to show the figure.
 **kwargs : dict
     Passed to :meth:`mne.decoding.SpatialFilter.plot_patterns`.""",
+    "jobs": """
+n_jobs : int | None
+    Subjects or recordings to work on at once. None follows
+    :func:`joblib.parallel_config`.
+verbose : bool | str | int | None
+    A log level as in MNE; None keeps the current one. The progress bar shows at
+    ``"info"``, and the messages of loading and fitting only at ``"debug"``.""",
+    "iva_subject": """
+subject : str | int
+    One of :data:`SUBJECTS`, or its number, 1 to 5.
+path : path-like | None
+    The data folder; downloads go to ``MNE-bci3-iva-data`` within it. None means the
+    setting ``MNE_DATASETS_BCI3_IVA_PATH``, else ``MNE_DATA``, else ``~/mne_data``.
+sfreq : int
+    The version of the recording: 100 or 1000 Hz.""",
+    "iva_download": """
+accept : bool
+    Whether you accept the `competition's terms
+    <https://www.bbci.de/competition/iii/>`__, which ask you to cite Dornhege et al.
+    (2004). Nothing is downloaded otherwise.
+base_url : str | None
+    The scheme and host of a mirror, in place of ``https://www.bbci.de``.
+verbose : bool | str | int | None
+    MNE's log level during the call. Above ``"info"`` there is no progress bar.""",
     "spoiled_epochs": """
 >>> from mne_robustcsp.simulation import add_artifacts, simulate_motor_imagery
 >>> epochs = simulate_motor_imagery(20, n_channels=16, random_state=0)

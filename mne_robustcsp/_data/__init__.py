@@ -24,7 +24,7 @@ from ._frame import Frame
 from ._later import measure_later, warn_if_other_band, warn_if_rate_is_doubtful
 from ._marks import as_annotations
 from ._measurements import Measurements, in_band, measure
-from ._places import Cap
+from ._places import Cap, find_names
 from ._reference import match_reference, removed_directions
 from ._response import Response, apply_response, fit_response
 from ._spectrum import MOTOR_HZ, is_motor_band
@@ -52,6 +52,7 @@ __all__ = [
     "check_same_events",
     "cosines_in",
     "dependence_of",
+    "find_names",
     "fit_response",
     "frequencies_in",
     "in_band",

@@ -27,26 +27,10 @@ def as_annotations(
 ) -> mne.Annotations:
     """Place stretches of single epochs in the recording, and off the other epochs.
 
-    Parameters
-    ----------
-    epochs : mne.Epochs
-        The Epochs, with any pending rejection applied.
-    indices : array-like of int, shape (n_stretches,)
-        The position of each stretch's epoch in ``epochs``.
-    onsets, durations : array-like, shape (n_stretches,)
-        In seconds, on the axis of ``epochs.times``.
-    descriptions : str | sequence of str
-        One label for all, or one for each.
-    ch_names : sequence of sequence of str | None
-        The channels of each stretch. An empty entry means all.
-    raw : mne.io.Raw | None
-        The recording that the Epochs were cut from, if it is to be annotated.
-
-    Returns
-    -------
-    annotations : mne.Annotations
-        For ``epochs.set_annotations`` if ``raw`` is None. Otherwise for
-        ``raw.set_annotations``, alone or added to ``raw.annotations``.
+    Each stretch has its epoch's index, an onset on the axis of ``epochs.times`` and a
+    duration in seconds. Any pending rejection must have been applied. The result is
+    for ``epochs.set_annotations``, or with ``raw`` for ``raw.set_annotations``, alone
+    or added to ``raw.annotations``.
     """
     if raw is not None and not isinstance(raw, mne.io.BaseRaw):
         raise TypeError(f"raw must be mne.io.Raw or None, got {type(raw).__name__}.")

@@ -110,7 +110,6 @@ def _directions(positions: np.ndarray) -> np.ndarray:
         design = np.c_[2 * known, np.ones(len(known))]
         sphere, _, rank, _ = np.linalg.lstsq(design, np.vecdot(known, known))
         centre = sphere[:3] if rank == 4 else centre
+    offsets = positions - centre
     with np.errstate(invalid="ignore"):
-        return (positions - centre) / np.linalg.norm(positions - centre, axis=1)[
-            :, None
-        ]
+        return offsets / np.linalg.norm(offsets, axis=1, keepdims=True)

@@ -143,22 +143,18 @@ def _raise_unless_damage(error: Exception, path: Path) -> None:
 
 
 def _read_content(file: Any, builder: Builder) -> BaseEstimator:
-    tree, arrays = _read_checked(file)
-    model = decode(json.loads(tree), arrays, builder)
-    if not isinstance(model, BaseEstimator):
-        raise ValueError("it holds no estimator")
-    return model
-
-
-def _read_checked(file: Any) -> tuple[bytes, list[np.ndarray]]:
-    """Return the tree and the arrays, once their sizes and checksum are right."""
+    """Build the model, once the sizes and the checksum are right."""
     tree, group = file["tree"], file["arrays"]
     datasets = [group[str(index)] for index in range(len(group))]
     _check_sizes(tree, datasets, os.path.getsize(file.filename))
     # Packed data can still be far larger than the file, so they are checked in pieces.
     if _checksum(tree, datasets) != _text(file.attrs["sha256"]):
         raise ValueError("its checksum does not match")
-    return tree[()].tobytes(), [np.asarray(dataset[()]) for dataset in datasets]
+    arrays = [np.asarray(dataset[()]) for dataset in datasets]
+    model = decode(json.loads(tree[()].tobytes()), arrays, builder)
+    if not isinstance(model, BaseEstimator):
+        raise ValueError("it holds no estimator")
+    return model
 
 
 def _check_sizes(tree: Any, datasets: list[Any], file_size: int) -> None:

@@ -13,6 +13,7 @@ from sklearn.base import clone
 
 from .._base import Verbose, is_talkative, say
 from .._checks import check_option
+from .._docs import fill_doc
 from .._parallel import run_jobs
 from .._warnings import warn
 from ..transfer import GroupPrior
@@ -27,6 +28,7 @@ _SCORES = ["error", "balanced_accuracy", "roc_auc", "fit_time", "predict_time"]
 _COLUMNS = ["subject", "estimator", *_COUNTS, *_SCORES, "failure", "params"]
 
 
+@fill_doc
 def compare(
     estimators: Mapping[str, Any],
     subjects: Mapping[Any, Any] | Iterable[Any],
@@ -84,11 +86,7 @@ def compare(
         failures included.
     on_error : "record" | "raise"
         Whether to note an error in the table, warn and go on, or to stop.
-    n_jobs : int | None
-        Subjects to work on at once. None follows :func:`joblib.parallel_config`.
-    verbose : bool | str | int | None
-        A log level as in MNE; None keeps the current one. The progress bar shows at
-        ``"info"``, and the messages of loading and fitting only at ``"debug"``.
+    %(jobs)s
 
     Returns
     -------
@@ -133,18 +131,11 @@ def compare(
 
     Notes
     -----
-    To leave one person out, pass a prior that is not fitted::
-
-        estimators = {
-            "own trials": RobustCSPClassifier(),
-            "with others": RobustCSPClassifier(prior=GroupPrior()),
-            "no labels": GroupPrior(),
-        }
-
-    Each subject then gets a prior that is fitted on all trials of the other subjects,
-    and on none of their own. The prior may also lie within a pipeline, a search or a
-    search's grid. A ``(train, test)`` pair gives the others' priors two recordings.
-    A prior that is already fitted is used as it is.
+    A prior that is not fitted leaves one person out; see :ref:`transfer`. Each subject
+    gets a prior that is fitted on all trials of the other subjects, and on none of
+    their own. The prior may also lie within a pipeline, a search or a search's grid. A
+    ``(train, test)`` pair gives the others' priors two recordings. A prior that is
+    already fitted is used as it is.
 
     A prior on its own is aligned to the training trials of each fold, without their
     labels, by :meth:`~mne_robustcsp.GroupPrior.aligned_to`. That assumes that the

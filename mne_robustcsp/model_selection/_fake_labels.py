@@ -10,6 +10,7 @@ from sklearn.model_selection import StratifiedKFold
 
 from .._base import Verbose
 from .._checks import Seed, check_integer, check_number, check_rng
+from .._docs import fill_doc
 from .._parallel import run_jobs
 from ..classification import RobustCSPClassifier
 from ..spatial_filters import RobustCSP
@@ -21,6 +22,7 @@ _COLUMNS = ["recording", "n_blocks", "validation", "fold", "accuracy"]
 _MAX_COMPONENTS = 6
 
 
+@fill_doc
 def fake_label_test(
     inst: Any,
     estimator: Any = None,
@@ -56,11 +58,7 @@ def fake_label_test(
         Folds of the shuffled cross-validation.
     random_state : int | numpy.random.Generator | None
         Seed of the shuffling.
-    n_jobs : int | None
-        Recordings to work on at once. None follows :func:`joblib.parallel_config`.
-    verbose : bool | str | int | None
-        A log level as in MNE; None keeps the current one. The progress bar shows at
-        ``"info"``.
+    %(jobs)s
 
     Returns
     -------

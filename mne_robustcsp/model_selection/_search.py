@@ -231,13 +231,7 @@ class CSPSearchCV(EpochsEstimator, GridSearchCV):
         return GridSearchCV.score(search, X, labels, **params)
 
     def get_metadata_routing(self) -> Any:
-        """Return where scikit-learn's metadata routing sends the arguments.
-
-        Returns
-        -------
-        routing : sklearn.utils.metadata_routing.MetadataRouter
-            That of a grid search of the classifier.
-        """
+        """Return the routing of a grid search of the classifier."""
         search = copy(self)
         search.estimator, search.error_score = as_classifier(self.estimator), np.nan
         return GridSearchCV.get_metadata_routing(search)

@@ -13,6 +13,7 @@ from .._data import (
     as_trials,
     check_same_events,
     dependence_of,
+    find_names,
     match_trials,
     measure,
 )
@@ -160,17 +161,14 @@ def _on_shared_channels(
     train: mne.BaseEpochs, test: mne.BaseEpochs
 ) -> tuple[mne.BaseEpochs, mne.BaseEpochs]:
     """Give both the same channels in one order, since arrays have no names."""
-    spelling = {name.casefold(): name for name in train.ch_names}
-    folded = [name.casefold() for name in test.ch_names]
-    if len(spelling) == len(train.ch_names) and len(set(folded)) == len(folded):
-        test.rename_channels(lambda name: spelling.get(name.casefold(), name))
-    shared = [name for name in train.ch_names if name in test.ch_names]
-    if not shared:
+    rows = find_names(train.ch_names, test.ch_names)
+    if rows.max() < 0:
         raise ValueError(
             "The training and test sets share no good data channel. Give the "
             "channels the same names in both."
         )
-    train, test = train.pick(shared), test.pick(shared)
+    train, test = train.pick(np.flatnonzero(rows >= 0)), test.pick(rows[rows >= 0])
+    test.rename_channels(dict(zip(test.ch_names, train.ch_names, strict=True)))
     match_trials(test, as_trials(train).channels)  # the checks that arrays escape
     return train, test
 

@@ -12,19 +12,16 @@ from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 
 from .._checks import check_option
+from .._docs import fill_doc
 from .._drawing import NEUTRAL, color, finish, make_axes, plain
 from .._tables import check_columns, subject_scores
 from ..model_selection import paired_tests
 
 _VALIDATIONS = {"shuffled": "Shuffled folds", "block": "Leave one block out"}
-_METRICS = {
-    "error": "error",
-    "balanced_accuracy": "balanced accuracy",
-    "roc_auc": "ROC AUC",
-}
 _PANELS_PER_ROW = 3
 
 
+@fill_doc
 def plot_fake_label_test(
     results: pd.DataFrame, *, axes: Axes | None = None, show: bool = True
 ) -> Figure:
@@ -37,15 +34,11 @@ def plot_fake_label_test(
     ----------
     results : pandas.DataFrame
         What :func:`~mne_robustcsp.model_selection.fake_label_test` returned.
-    axes : matplotlib.axes.Axes | None
-        Where to draw. None makes a new figure.
-    show : bool
-        Whether to show the figure.
+    %(axes)s
 
     Returns
     -------
-    figure : matplotlib.figure.Figure
-        The figure.
+    %(figure)s
     """
     keys = ["recording", "n_blocks", "validation"]
     check_columns(results, [*keys, "accuracy"], "fake_label_test")
@@ -80,6 +73,7 @@ def plot_fake_label_test(
     return finish(figure, show)
 
 
+@fill_doc
 def plot_comparison(
     results: pd.DataFrame,
     baseline: str,
@@ -112,8 +106,7 @@ def plot_comparison(
 
     Returns
     -------
-    figure : matplotlib.figure.Figure
-        The figure.
+    %(figure)s
     """
     scores = 100 * subject_scores(results, baseline, metric)
     others = scores.columns.drop(baseline).tolist()
@@ -131,6 +124,7 @@ def plot_comparison(
     # All panels get the same limits, so that they can be compared by eye.
     drawn = scores[[baseline, *names]].to_numpy()
     limits = low, high = np.nanmin(drawn) - 3, np.nanmax(drawn) + 3
+    label = "ROC AUC" if metric == "roc_auc" else metric.replace("_", " ")
     figure, axes = make_axes(_grid(len(names)) if axes is None else axes, len(names))
     for ax, name in zip(axes, names, strict=True):
         better = low if metric == "error" else high
@@ -139,8 +133,8 @@ def plot_comparison(
         x, y = scores[[baseline, name]].dropna().to_numpy().T
         ax.scatter(x, y, color=color(0), alpha=0.8, edgecolor="white", zorder=3)
         ax.set(xlim=limits, ylim=limits, aspect="equal")
-        ax.set_xlabel(f"{plain(baseline)}: {_METRICS[metric]} (%)")
-        ax.set_ylabel(f"{plain(name)}: {_METRICS[metric]} (%)")
+        ax.set_xlabel(f"{plain(baseline)}: {label} (%)")
+        ax.set_ylabel(f"{plain(name)}: {label} (%)")
         ax.set_title(_verdict(tests.loc[name]), fontsize="medium")
     return finish(figure, show)
 

@@ -1,11 +1,11 @@
 """The 118 electrodes and their positions."""
 
 import re
-import warnings
 
 import mne
 
 from ..._montage import montage_1005
+from ..._warnings import warn
 
 _CAP = """
     Fp1 AFp1 Fpz AFp2 Fp2 AF7 AF3 AF4 AF8
@@ -71,11 +71,9 @@ def make_info(ch_names: list[str], sfreq: float) -> mne.Info:
         if standard_name(name) in known
     }
     if unknown := [name for name in ch_names if name not in positions]:
-        warnings.warn(
+        warn(
             f"No position is known for {', '.join(unknown)}. Drop these channels, or "
-            "set a montage, before you draw topomaps.",
-            RuntimeWarning,
-            stacklevel=2,
+            "set a montage, before you draw topomaps."
         )
     info = mne.create_info(ch_names, sfreq, "eeg")
     montage = mne.channels.make_dig_montage(positions, **standard)

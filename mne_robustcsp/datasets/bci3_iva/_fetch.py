@@ -10,6 +10,7 @@ from typing import TypeVar
 import mne
 
 from ..._checks import check_option
+from ..._docs import fill_doc
 from ._archive import extract
 from ._download import check_base_url, download, remedy
 from ._files import DataFile, Folder, locate
@@ -26,6 +27,7 @@ _TERMS = (
 
 
 @mne.verbose
+@fill_doc
 def data_path(
     subject: str | int,
     path: Folder = None,
@@ -43,25 +45,11 @@ def data_path(
 
     Parameters
     ----------
-    subject : str | int
-        One of :data:`SUBJECTS`, or its number, 1 to 5.
-    path : path-like | None
-        The data folder; downloads go to ``MNE-bci3-iva-data`` within it. None means
-        the setting ``MNE_DATASETS_BCI3_IVA_PATH``, else ``MNE_DATA``, else
-        ``~/mne_data``.
-    sfreq : int
-        The version of the recording: 100 or 1000 Hz.
-    accept : bool
-        Whether you accept the `competition's terms
-        <https://www.bbci.de/competition/iii/>`__, which ask you to cite Dornhege et
-        al. (2004). Nothing is downloaded otherwise.
+    %(iva_subject)s
+    %(iva_download)s
     force_update : bool
         Whether to download the files even if they are present. An old file stays
         until its successor has passed the checks.
-    base_url : str | None
-        The scheme and host of a mirror, in place of ``https://www.bbci.de``.
-    verbose : bool | str | int | None
-        MNE's log level during the call. Above ``"info"`` there is no progress bar.
 
     Returns
     -------

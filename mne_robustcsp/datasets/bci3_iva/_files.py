@@ -9,6 +9,7 @@ from pathlib import Path
 import mne
 
 from ..._checks import check_option
+from ..._docs import fill_doc
 from ._archive import members_named
 from ._matlab import read_sfreq
 
@@ -38,6 +39,7 @@ def locate(subject: str | int, path: Folder, sfreq: float) -> tuple[DataFile, Da
     return _signals(subject, folders, int(sfreq)), _labels(subject, folders)
 
 
+@fill_doc
 def is_present(subject: str | int, path: Folder = None, *, sfreq: float = 100) -> bool:
     """Tell whether a subject's signals and test labels are both on disk.
 
@@ -45,12 +47,7 @@ def is_present(subject: str | int, path: Folder = None, *, sfreq: float = 100) -
 
     Parameters
     ----------
-    subject : str | int
-        One of :data:`SUBJECTS`, or its number, 1 to 5.
-    path : path-like | None
-        The data folder, as in :func:`data_path`.
-    sfreq : int
-        The version of the recording: 100 or 1000 Hz.
+    %(iva_subject)s
 
     Returns
     -------

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ..._checks import check_number
+from ..._docs import fill_doc
 from ..._warnings import warn
 from ._channels import CHANNELS, make_info
 from ._fetch import fetch
@@ -25,6 +26,7 @@ _N_RUNS = 4
 
 
 @mne.verbose
+@fill_doc
 def read_raw(
     subject: str | int,
     path: Folder = None,
@@ -38,19 +40,8 @@ def read_raw(
 
     Parameters
     ----------
-    subject : str | int
-        One of :data:`SUBJECTS`, or its number, 1 to 5.
-    path : path-like | None
-        The data folder, as in :func:`data_path`.
-    sfreq : int
-        The version of the recording: 100 or 1000 Hz.
-    accept : bool
-        Whether missing files may be downloaded, under the terms named in
-        :func:`data_path`.
-    base_url : str | None
-        The scheme and host of a mirror.
-    verbose : bool | str | int | None
-        MNE's log level during the call.
+    %(iva_subject)s
+    %(iva_download)s
 
     Returns
     -------
@@ -63,6 +54,7 @@ def read_raw(
 
 
 @mne.verbose
+@fill_doc
 def read_epochs(
     subject: str | int,
     path: Folder = None,
@@ -84,10 +76,7 @@ def read_epochs(
 
     Parameters
     ----------
-    subject : str | int
-        One of :data:`SUBJECTS`, or its number, 1 to 5.
-    path : path-like | None
-        The data folder, as in :func:`data_path`.
+    %(iva_subject)s
     tmin, tmax : float
         The first and last time of a trial, in seconds after the cue.
     l_freq, h_freq : float | None
@@ -95,15 +84,7 @@ def read_epochs(
     picks : str | array-like | slice | None
         The channels, as in :meth:`mne.io.Raw.pick`. None keeps all 118;
         :data:`MOTOR_CHANNELS` gives 68, as many as the papers use.
-    sfreq : int
-        The version of the recording: 100 or 1000 Hz.
-    accept : bool
-        Whether missing files may be downloaded, under the terms named in
-        :func:`data_path`.
-    base_url : str | None
-        The scheme and host of a mirror.
-    verbose : bool | str | int | None
-        MNE's log level during the call.
+    %(iva_download)s
 
     Returns
     -------
