@@ -64,7 +64,9 @@ def test_rank_keeps_the_strongest_dimensions(epochs, rank):
 
 def test_rank_from_info_counts_projectors(epochs):
     epochs.set_eeg_reference(projection=True).apply_proj()
-    assert [RobustCSP(rank=r).fit(epochs).rank_ for r in ("info", "full")] == [11, 11]
+    data = epochs.get_data(copy=False)
+    data += 1e-6 * np.random.default_rng(0).standard_normal(data.shape)  # full rank
+    assert [RobustCSP(rank=r).fit(epochs).rank_ for r in ("info", "full")] == [11, 12]
 
 
 def test_patterns_are_the_true_sources_despite_artefacts():

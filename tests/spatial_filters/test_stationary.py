@@ -38,7 +38,7 @@ def test_artefacts_do_not_enter_the_chunks(epochs):
         bad.get_data(copy=False)[[3, 20], 4] *= factor
         return StationaryCSP(2, penalty=1).fit(bad).filters_
 
-    assert cosines(filters(30), filters(3000)).min() > 0.999
+    assert cosines(filters(30), filters(3000)).min() > 1 - 1e-7
 
 
 def test_shuffled_epochs_keep_their_time_order(epochs):
