@@ -3,9 +3,9 @@
 from ._compare import compare
 from ._controls import control_scores
 from ._fake_labels import fake_label_test
+from ._paired_tests import paired_tests
 from ._search import CSPSearchCV
-from ._split import ChronologicalSplit, LeaveOneBlockOut
-from ._statistics import paired_tests
+from ._splitters import ChronologicalSplit, LeaveOneBlockOut
 
 __all__ = [
     "CSPSearchCV",

@@ -10,7 +10,7 @@ from sklearn.pipeline import Pipeline
 
 from .._warnings import muted, warn
 from ..classification import SUPERVISED, AdaptiveLDA, RobustCSPClassifier
-from ._data import holds_epochs, remaining, take
+from ._inputs import holds_epochs, take, without_rejected
 
 
 def is_search(estimator: Any) -> bool:
@@ -23,25 +23,25 @@ def active_steps(pipeline: Pipeline) -> list[tuple[str, Any]]:
     return [item for item in pipeline.steps if item[1] not in (None, "passthrough")]
 
 
-def chain(model: Any) -> list[Any]:
+def steps_of(model: Any) -> list[Any]:
     """Return the steps that the data pass through, inside pipelines and searches."""
     if isinstance(model, FrozenEstimator):
-        return chain(model.estimator)
+        return steps_of(model.estimator)
     if isinstance(model, Pipeline):
-        return [inner for _, step in active_steps(model) for inner in chain(step)]
+        return [inner for _, step in active_steps(model) for inner in steps_of(step)]
     if is_search(model):
-        return chain(getattr(model, "best_estimator_", model.estimator))
+        return steps_of(getattr(model, "best_estimator_", model.estimator))
     return [model]
 
 
 def adapts(model: Any) -> bool:
     """Tell whether the model ends in a classifier that adapts after each trial."""
-    return _scheme(chain(model)[-1]) is not None
+    return _scheme(steps_of(model)[-1]) is not None
 
 
 def warn_if_adaptation_is_hidden(model: Any) -> None:
     """Warn about an adaptive classifier that another estimator keeps to itself."""
-    last = chain(model)[-1]
+    last = steps_of(model)[-1]
     parts = last.get_params(deep=True).values() if hasattr(last, "get_params") else ()
     if _scheme(last) is None and any(map(_scheme, parts)):
         warn(
@@ -51,12 +51,12 @@ def warn_if_adaptation_is_hidden(model: Any) -> None:
         )
 
 
-def as_it_runs(model: Any, labels: np.ndarray, order: np.ndarray) -> Any:
+def with_adaptation(model: Any, labels: np.ndarray, order: np.ndarray) -> Any:
     """Return what to score on trials with these labels and this order in time."""
-    return _Running(model, np.asarray(labels), order) if adapts(model) else model
+    return _ReplayingModel(model, np.asarray(labels), order) if adapts(model) else model
 
 
-class _Running:
+class _ReplayingModel:
     """A fitted model whose every answer comes from a replay of the test trials.
 
     A replay starts from a copy of the model. Each trial is predicted first, and only
@@ -103,8 +103,8 @@ class _Running:
 
     def _start(self, X: Any) -> tuple[Any, Any]:
         """Return a copy of the last step, and its input."""
-        *transformers, classifier = chain(self._model)
-        X = remaining(X)
+        *transformers, classifier = steps_of(self._model)
+        X = without_rejected(X)
         for transformer in transformers:
             X = transformer.transform(X)
         in_pieces = isinstance(X, list) and holds_epochs(X)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from ._split import Fold
+from ._splitters import Fold
 
 # The variance of the mean AUC by chance, over that of independent folds. Two trials
 # that are alike and happen to share a label count twice, as each is tested on the

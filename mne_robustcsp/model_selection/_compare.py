@@ -17,11 +17,16 @@ from .._docs import fill_doc
 from .._parallel import run_jobs
 from .._warnings import warn
 from ..transfer import GroupPrior
-from ._journal import Rows, append_record, open_journal, result_key
-from ._others import Others, Summary, kinds_of_prior, summarize_subject
+from ._checkpoint import Rows, append_record, open_checkpoint, result_key
+from ._other_subjects import (
+    OtherSubjects,
+    SubjectSummary,
+    kinds_of_prior,
+    summarize_subject,
+)
 from ._prior_alone import PriorAlone
 from ._scoring import check_classifier, score_fold
-from ._subject import Protocol, Subject
+from ._subject import Subject, SubjectSplitter
 
 _COUNTS = ["fold", "n_train", "n_test"]
 _SCORES = ["error", "balanced_accuracy", "roc_auc", "fit_time", "predict_time"]
@@ -150,7 +155,7 @@ def compare(
     check_option("on_error", on_error, ("record", "raise"))
     estimators = _check_estimators(estimators)
     names, sources = _check_subjects(subjects, load)
-    protocol = Protocol(cv, split, y, groups)
+    splitter = SubjectSplitter(cv, split, y, groups)
     kinds = kinds_of_prior(estimators)
     if kinds and len(names) < 2:
         raise ValueError(
@@ -158,9 +163,9 @@ def compare(
             "one subject. Pass more, or a fitted prior."
         )
     path = None if checkpoint is None else Path(checkpoint).expanduser()
-    stored = {} if path is None else open_journal(path)
+    stored = {} if path is None else open_checkpoint(path)
     stored_keys = None if path is None else frozenset(stored)
-    study = _Study(estimators, load, protocol, stored_keys, on_error)
+    study = _Study(estimators, load, splitter, stored_keys, on_error)
     not_stored: set[str] = set()
     leaks: dict[int, str] = {}
     rows: list[Rows] = [[] for _ in names]
@@ -202,7 +207,7 @@ class _Study:
 
     estimators: dict[str, Any]
     load: Callable[[Any], Any] | None
-    protocol: Protocol
+    splitter: SubjectSplitter
     stored_keys: frozenset[str] | None  # None without a checkpoint
     on_error: str
 
@@ -210,7 +215,7 @@ class _Study:
         """Load one subject, and divide the trials."""
         data = source if self.load is None else self.load(source)
         # A splitter that holds a generator must start afresh, whatever n_jobs is.
-        return copy.deepcopy(self.protocol).apply(data)
+        return copy.deepcopy(self.splitter).apply(data)
 
     def failure(self, error: Exception) -> str:
         """Return the note of an error, or raise it."""
@@ -234,7 +239,7 @@ def _find_others(
     sources: list[Any],
     n_jobs: int | None,
     verbose: Verbose,
-) -> list[dict[str, list[Summary]]]:
+) -> list[dict[str, list[SubjectSummary]]]:
     """Return for each subject the summaries of all the others, by kind of prior."""
     if not kinds:
         return [{} for _ in names]
@@ -252,22 +257,22 @@ def _find_others(
             f"with {next(iter(failures.values()))}"
         )
 
-    def without(index: int, kind: str) -> list[Summary]:
+    def without(index: int, kind: str) -> list[SubjectSummary]:
         rest = [own[kind] for own in found[:index] + found[index + 1 :]]
-        return [outcome for outcome in rest if isinstance(outcome, Summary)]
+        return [outcome for outcome in rest if isinstance(outcome, SubjectSummary)]
 
     return [{kind: without(i, kind) for kind in kinds} for i in range(len(names))]
 
 
 def _summarize(
     study: _Study, kinds: dict[str, GroupPrior], name: Any, source: Any
-) -> dict[str, Summary | str]:
+) -> dict[str, SubjectSummary | str]:
     """Load one subject. Return what each kind of prior keeps, or why it cannot."""
     try:
         subject = study.read(source)
     except Exception as error:
         return dict.fromkeys(kinds, study.failure(error))
-    outcomes: dict[str, Summary | str] = {}
+    outcomes: dict[str, SubjectSummary | str] = {}
     for kind, prior in kinds.items():
         try:
             outcomes[kind] = summarize_subject(name, subject, prior)
@@ -277,7 +282,7 @@ def _summarize(
 
 
 def _evaluate(
-    study: _Study, source: Any, summaries: dict[str, list[Summary]]
+    study: _Study, source: Any, summaries: dict[str, list[SubjectSummary]]
 ) -> dict[str, _Outcome]:
     """Load one subject and score every estimator that the checkpoint lacks."""
 
@@ -288,7 +293,7 @@ def _evaluate(
         subject = study.read(source)
     except Exception as error:
         return dict.fromkeys(study.estimators, fail(error))
-    others, outcomes = Others(summaries), {}
+    others, outcomes = OtherSubjects(summaries), {}
     for name, estimator in study.estimators.items():
         key = ""
         if study.stored_keys is not None:  # here, since a worker has its own globals

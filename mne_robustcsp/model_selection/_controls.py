@@ -23,13 +23,13 @@ from .._data import (
 from .._parallel import run_jobs
 from .._warnings import muted, warn
 from ..transfer import GroupPrior
-from ._adaptive import as_it_runs
+from ._adaptive import with_adaptation
 from ._auc import auc_test
-from ._leaks import describe_leak, make_folds
+from ._folds import describe_leak, make_folds
 from ._prior_alone import PriorAlone
 from ._regions import regions_of
 from ._scoring import check_classifier, class_scores, fit_clone, input_for
-from ._split import Fold
+from ._splitters import Fold
 from ._subject import LabelledEpochs
 
 _REGIONS = ("central", "front", "back", "sides")
@@ -219,7 +219,7 @@ def _test_scores(
     """Fit a clone, and return its scores as (test trials, classes)."""
     tested, classes = trials.take(test), np.unique(trials.labels)
     model = fit_clone(estimator, trials.take(train))
-    model = as_it_runs(model, tested.labels, tested.time_order())
+    model = with_adaptation(model, tested.labels, tested.time_order())
     X = input_for(estimator, tested)
     if (known := class_scores(model, X)) is None:
         return (model.predict(X)[:, None] == classes).astype(float)

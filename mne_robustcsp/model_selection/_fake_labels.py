@@ -15,7 +15,7 @@ from .._parallel import run_jobs
 from ..classification import RobustCSPClassifier
 from ..spatial_filters import RobustCSP
 from ._scoring import check_classifier, score_fold
-from ._split import LeaveOneBlockOut
+from ._splitters import LeaveOneBlockOut
 from ._subject import LabelledEpochs, read_good_data
 
 _COLUMNS = ["recording", "n_blocks", "validation", "fold", "accuracy"]

@@ -21,7 +21,7 @@ import numpy as np
 import pandas as pd
 from scipy.stats import rv_continuous, rv_discrete
 
-from ._libraries import library_version
+from ._versions import library_version
 
 _SCALARS = (bool, int, float, complex, bytes, type(None), type(...))
 # Names through which code gets at what no object holds: files, the environment, or
@@ -47,13 +47,13 @@ class _OpaqueError(Exception):
 def fingerprint(value: Any) -> str | None:
     """Return a digest that is the same in every process, or None if none is safe."""
     try:
-        description = _Walk().describe(value)
+        description = _Describer().describe(value)
         return hashlib.sha256(repr(description).encode()).hexdigest()
     except Exception:  # an object that refuses to be pickled can raise anything
         return None
 
 
-class _Walk:
+class _Describer:
     """Reduce a value to nested lists of strings."""
 
     def __init__(self) -> None:

@@ -12,12 +12,12 @@ from .._base import EpochsEstimator
 from ._adaptive import (
     active_steps,
     adapts,
-    as_it_runs,
-    chain,
     is_search,
+    steps_of,
     warn_if_adaptation_is_hidden,
+    with_adaptation,
 )
-from ._routing import requested, routing_enabled
+from ._search_routing import requested, routing_enabled
 from ._subject import LabelledEpochs, uses_groups
 
 
@@ -42,7 +42,7 @@ def score_fold(
     start = perf_counter()
     model = fit_clone(estimator, train)
     fitted = perf_counter()
-    running = as_it_runs(model, test.labels, test.time_order())
+    running = with_adaptation(model, test.labels, test.time_order())
     started = perf_counter()
     correct = running.predict(X_test) == test.labels
     predicted = perf_counter()
@@ -71,7 +71,7 @@ def fit_clone(estimator: Any, train: LabelledEpochs) -> Any:
 
 def input_for(estimator: Any, trials: LabelledEpochs) -> Any:
     """Return Epochs if the first step is an estimator of ours, or else an array."""
-    is_ours = isinstance(chain(estimator)[0], EpochsEstimator)
+    is_ours = isinstance(steps_of(estimator)[0], EpochsEstimator)
     return trials.epochs if is_ours else trials.epochs.get_data(copy=False)
 
 

@@ -20,17 +20,17 @@ from .._data import dependence_of
 from .._docs import fill_doc
 from .._parallel import quiet_fits
 from ..classification import measure_for
-from ._adaptive import adapts, as_it_runs, warn_if_adaptation_is_hidden
-from ._callbacks import running, subtask, with_callbacks
-from ._candidates import as_classifier, first_step, make_candidates
-from ._data import (
+from ._adaptive import adapts, warn_if_adaptation_is_hidden, with_adaptation
+from ._inputs import (
     align_params,
     check_events_are_labels,
     holds_epochs,
-    remaining,
     search_folds,
+    without_rejected,
 )
-from ._evaluation import (
+from ._search_callbacks import reporting, subtask, with_callbacks
+from ._search_candidates import as_classifier, first_step, make_candidates
+from ._search_results import (
     Results,
     best_by_function,
     best_by_metric,
@@ -40,7 +40,7 @@ from ._evaluation import (
     score_candidates,
     search_of_one,
 )
-from ._routing import route
+from ._search_routing import route
 
 
 def _if_classifier_has(method: str) -> Any:
@@ -225,9 +225,9 @@ class CSPSearchCV(EpochsEstimator, GridSearchCV):
             if y is None:
                 check_events_are_labels(trials, self._conditions, self.classes_)
             labels, order = trials.labels, trials.time_order()
-            X, params = remaining(X), align_params(trials, params)
+            X, params = without_rejected(X), align_params(trials, params)
         search = copy(self)
-        search.best_estimator_ = as_it_runs(best, labels, order)
+        search.best_estimator_ = with_adaptation(best, labels, order)
         return GridSearchCV.score(search, X, labels, **params)
 
     def get_metadata_routing(self) -> Any:
@@ -265,7 +265,7 @@ class CSPSearchCV(EpochsEstimator, GridSearchCV):
         trials.classes()
         self._conditions = None if trials.has_own_labels else trials.conditions
         measured.covariances()  # once, before any other process gets a copy
-        X = remaining(X)
+        X = without_rejected(X)
         searches = [search_of_one(self, model, X) for model in models]
         groups, params = trials.align_groups(groups), align_params(trials, params)
         routes = route(self, searches[0], groups, params)
@@ -278,14 +278,14 @@ class CSPSearchCV(EpochsEstimator, GridSearchCV):
         task = None
         if hasattr(self, "_skl_callbacks"):  # set_callbacks was called
             task = self._init_callback_context(max_subtasks=1 + bool(self.refit))
-        with running(task, self, X=X, y=trials.labels):
+        with reporting(task, self, X=X, y=trials.labels):
             outcomes = score_candidates(self, searches, measured, routes.search, task)
             self.cv_results_ = join_results(outcomes, candidates)
             self._choose()
             if self.refit:
                 best = clone(models[self.best_index_])
                 refit = subtask(task, "refit-with-best-params")
-                with running(refit, self, best, X=X, y=trials.labels):
+                with reporting(refit, self, best, X=X, y=trials.labels):
                     self._refit(best, measured, routes.refit)
 
     def _set_scorer(self) -> None:

@@ -17,8 +17,8 @@ from .._data import (
     match_trials,
     measure,
 )
-from ._leaks import describe_leak, make_folds
-from ._split import Fold, LeaveOneBlockOut
+from ._folds import describe_leak, make_folds
+from ._splitters import Fold, LeaveOneBlockOut
 
 
 class LabelledEpochs(NamedTuple):
@@ -54,7 +54,7 @@ class Subject(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Protocol:
+class SubjectSplitter:
     """How :func:`compare` labels and divides the trials of every subject."""
 
     cv: Any

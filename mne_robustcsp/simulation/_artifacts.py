@@ -16,7 +16,7 @@ _LEFT_BY_BRIDGE = 0.02
 
 
 @dataclass
-class _Scene:
+class _Recording:
     """What an artefact needs to know about the recording."""
 
     rng: np.random.Generator
@@ -56,76 +56,78 @@ class _Scene:
 # Each kind changes one trial in place and returns the channels to name, if any.
 
 
-def _loose_electrode(trial: np.ndarray, scene: _Scene) -> list[int]:
-    channel = int(scene.rng.integers(len(trial)))
-    trial[channel] += scene.amplitude(5, 20) * scene.noise()[0]
+def _loose_electrode(trial: np.ndarray, recording: _Recording) -> list[int]:
+    channel = int(recording.rng.integers(len(trial)))
+    trial[channel] += recording.amplitude(5, 20) * recording.noise()[0]
     return [channel]
 
 
-def _muscle(trial: np.ndarray, scene: _Scene) -> list[int]:
+def _muscle(trial: np.ndarray, recording: _Recording) -> list[int]:
     n_channels, n_times = trial.shape
-    channels = scene.rng.choice(n_channels, min(8, n_channels), replace=False)
+    channels = recording.rng.choice(n_channels, min(8, n_channels), replace=False)
     length = max(n_times // 3, 1)
-    start = scene.rng.integers(n_times - length + 1)
-    mixture = scene.rng.standard_normal((len(channels), 3)) @ scene.noise(3)
-    burst = scene.amplitude(4, 10) * mixture[:, :length]
+    start = recording.rng.integers(n_times - length + 1)
+    mixture = recording.rng.standard_normal((len(channels), 3)) @ recording.noise(3)
+    burst = recording.amplitude(4, 10) * mixture[:, :length]
     trial[channels, start : start + length] += burst
     return []
 
 
-def _movement(trial: np.ndarray, scene: _Scene) -> list[int]:
-    envelope = np.exp(-0.5 * (scene.seconds_from_event() / 0.075) ** 2)
-    source = scene.amplitude(15, 40) * envelope * scene.noise()[0]
-    trial += np.outer(scene.rng.standard_normal(len(trial)), source)
+def _movement(trial: np.ndarray, recording: _Recording) -> list[int]:
+    envelope = np.exp(-0.5 * (recording.seconds_from_event() / 0.075) ** 2)
+    source = recording.amplitude(15, 40) * envelope * recording.noise()[0]
+    trial += np.outer(recording.rng.standard_normal(len(trial)), source)
     return []
 
 
-def _dead_channel(trial: np.ndarray, scene: _Scene) -> list[int]:
-    channel = int(scene.rng.integers(len(trial)))
-    trial[channel] -= scene.share_lost * trial[channel]
+def _dead_channel(trial: np.ndarray, recording: _Recording) -> list[int]:
+    channel = int(recording.rng.integers(len(trial)))
+    trial[channel] -= recording.share_lost * trial[channel]
     return [channel]
 
 
-def _blink(trial: np.ndarray, scene: _Scene) -> list[int]:
-    if not scene.has_positions:
+def _blink(trial: np.ndarray, recording: _Recording) -> list[int]:
+    if not recording.has_positions:
         raise ValueError(
             "A blink needs channel positions. Call epochs.set_montage(...) first, "
             "or leave 'blink' out of kinds."
         )
     between_eyes = np.array([0.0, 0.1, 0.0])  # metres, in head coordinates
-    falloff = np.linalg.norm(scene.positions - between_eyes, axis=1) ** -2.0
-    wave = scene.transient(np.exp(-np.abs(scene.seconds_from_event()) / 0.05))
-    trial += scene.amplitude(15, 30) * np.outer(falloff / falloff.max(), wave)
+    falloff = np.linalg.norm(recording.positions - between_eyes, axis=1) ** -2.0
+    wave = recording.transient(np.exp(-np.abs(recording.seconds_from_event()) / 0.05))
+    trial += recording.amplitude(15, 30) * np.outer(falloff / falloff.max(), wave)
     return []
 
 
-def _electrode_pop(trial: np.ndarray, scene: _Scene) -> list[int]:
-    channel = int(scene.rng.integers(len(trial)))
-    elapsed = scene.seconds_from_event()
+def _electrode_pop(trial: np.ndarray, recording: _Recording) -> list[int]:
+    channel = int(recording.rng.integers(len(trial)))
+    elapsed = recording.seconds_from_event()
     jump = (elapsed >= 0) * np.exp(-np.abs(elapsed) / 0.2)
-    trial[channel] += scene.amplitude(30, 80) * scene.transient(jump)
+    trial[channel] += recording.amplitude(30, 80) * recording.transient(jump)
     return [channel]
 
 
-def _bridged(trial: np.ndarray, scene: _Scene) -> list[int]:
+def _bridged(trial: np.ndarray, recording: _Recording) -> list[int]:
     if len(trial) < 2:
         raise ValueError(
             "A bridge needs two good EEG channels, but the Epochs have one. "
             "Leave 'bridged' out of kinds."
         )
-    channel = int(scene.rng.integers(len(trial)))
-    if scene.has_positions:
-        distances = np.linalg.norm(scene.positions - scene.positions[channel], axis=1)
+    channel = int(recording.rng.integers(len(trial)))
+    if recording.has_positions:
+        distances = np.linalg.norm(
+            recording.positions - recording.positions[channel], axis=1
+        )
     else:  # neighbours on the scalp record the most similar signals
         distances = (trial - trial[channel]).std(axis=1)
     distances[channel] = np.inf
     pair = [channel, int(distances.argmin())]
     apart = trial[pair] - trial[pair].mean(axis=0)
-    trial[pair] -= scene.share_lost * (1 - _LEFT_BY_BRIDGE) * apart
+    trial[pair] -= recording.share_lost * (1 - _LEFT_BY_BRIDGE) * apart
     return pair
 
 
-_KINDS: dict[str, Callable[[np.ndarray, _Scene], list[int]]] = {
+_KINDS: dict[str, Callable[[np.ndarray, _Recording], list[int]]] = {
     "loose_electrode": _loose_electrode,
     "muscle": _muscle,
     "movement": _movement,
@@ -210,7 +212,7 @@ def add_artifacts(
     with mne.use_log_level("warning"):
         epochs = epochs.copy().load_data()
     data, info = epochs.get_data(copy=False), epochs.info
-    scene = _Scene(
+    recording = _Recording(
         check_rng(random_state),
         epochs.times,
         info["sfreq"],
@@ -224,9 +226,9 @@ def add_artifacts(
     count = round(fraction * len(data))
     if count > len(intact):
         raise ValueError(f"Cannot spoil {count} trials: only {len(intact)} are intact.")
-    for turn, index in enumerate(scene.rng.choice(intact, count, replace=False)):
+    for turn, index in enumerate(recording.rng.choice(intact, count, replace=False)):
         kind, trial = kinds[turn % len(kinds)], data[index, picks]
-        channels = _KINDS[kind](trial, scene)
+        channels = _KINDS[kind](trial, recording)
         data[index, picks] = trial
         name = "+".join(info.ch_names[pick] for pick in picks[channels]) or _NO_CHANNEL
         truth.loc[index, ["is_spoiled", "artifact", "artifact_channel"]] = (

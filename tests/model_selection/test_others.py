@@ -11,7 +11,7 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 
 from mne_robustcsp import GroupPrior, RobustCSPClassifier
-from mne_robustcsp.model_selection import CSPSearchCV, _others, compare
+from mne_robustcsp.model_selection import CSPSearchCV, _other_subjects, compare
 from tests.helpers import with_data
 from tests.model_selection._helpers import TIMES, load_subject
 from tests.people import group, person
@@ -71,13 +71,13 @@ def test_scores_equal_a_loop_by_hand(people, table):
 
 
 def test_one_summary_and_one_prior_for_each_subject(people, fits, monkeypatch):
-    summarized, summarize = [], _others.summarize
+    summarized, summarize = [], _other_subjects.summarize
 
     def noting(epochs, *options):
         summarized.append(len(epochs))
         return summarize(epochs, *options)
 
-    monkeypatch.setattr(_others, "summarize", noting)
+    monkeypatch.setattr(_other_subjects, "summarize", noting)
     models = estimators()
     study([people[0], people[1][1:], people[2][2:]], models, split=None, cv=2)
     assert summarized == [24, 23, 22]

@@ -35,7 +35,7 @@ MOTOR_CHANNELS = tuple(
 
 # The cap's rows between the 10-10 rows lie at the half positions of the 10-05
 # system, which calls them differently, and differently again over the temples.
-_RENAMED = (
+_TO_10_05 = (
     (r"FAF(\d)", r"AFF\1h"),
     (r"FFC([1-6])", r"FFC\1h"),
     (r"FFC([78])", r"FFT\1h"),
@@ -53,7 +53,7 @@ _MAINS = 50.0  # Hz
 
 def standard_name(name: str) -> str:
     """Return the 10-05 name of the place where an electrode of the cap sits."""
-    for pattern, replacement in _RENAMED:
+    for pattern, replacement in _TO_10_05:
         if match := re.fullmatch(pattern, name):
             return match.expand(replacement)
     return name

@@ -7,9 +7,9 @@ from typing import Any
 import sklearn
 
 from ._fingerprint import fingerprint
-from ._libraries import foundations
 from ._scoring import input_for
 from ._subject import Subject
+from ._versions import core_versions
 
 Rows = list[dict[str, Any]]
 
@@ -27,11 +27,11 @@ def result_key(estimator: Any, subject: Subject, others: list[str | None]) -> st
         for each in subject.recordings
     ]
     digests = [fingerprint([data, subject.folds]), *others]
-    parts = [digests, estimator, foundations(), sklearn.get_config()]
+    parts = [digests, estimator, core_versions(), sklearn.get_config()]
     return (fingerprint(parts) or "") if all(digests) else ""
 
 
-def open_journal(path: Path) -> dict[str, Rows]:
+def open_checkpoint(path: Path) -> dict[str, Rows]:
     """Make the file ready for appending, and return its complete records by key."""
     content = path.read_bytes() if path.exists() else b""
     if _HEADER.startswith(content):  # new, or cut short within the header

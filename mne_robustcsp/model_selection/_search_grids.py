@@ -41,7 +41,7 @@ def published_grid(csp: BaseCSP) -> dict[str, list[Any]]:
     return {}  # plain CSP has nothing to choose
 
 
-def robustification(params: dict[str, Any]) -> tuple[float, ...]:
+def distance_from_plain(params: dict[str, Any]) -> tuple[float, ...]:
     """Return a key that sorts candidates from plain CSP to the most robustified."""
     amounts = dict.fromkeys(["covariance_estimator", *_DIRECTIONS], 0.0)
     for key, value in params.items():

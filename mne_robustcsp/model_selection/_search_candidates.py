@@ -8,7 +8,7 @@ from sklearn.pipeline import Pipeline
 
 from ..classification import RobustCSPClassifier
 from ..spatial_filters import BaseCSP, RobustCSP
-from ._grids import published_grid
+from ._search_grids import published_grid
 
 _INSIDE_CLASSIFIER = "spatial_filter__"
 

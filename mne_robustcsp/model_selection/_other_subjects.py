@@ -14,7 +14,7 @@ from ._fingerprint import fingerprint
 from ._subject import Subject
 
 
-class Summary(NamedTuple):
+class SubjectSummary(NamedTuple):
     """What the priors of one kind keep of a subject."""
 
     subject: Any
@@ -38,20 +38,20 @@ def kinds_of_prior(estimators: Mapping[str, Any]) -> dict[str, GroupPrior]:
     return kinds
 
 
-def summarize_subject(name: Any, subject: Subject, prior: GroupPrior) -> Summary:
+def summarize_subject(name: Any, subject: Subject, prior: GroupPrior) -> SubjectSummary:
     """Reduce all trials of a subject to what a prior needs, which is no samples."""
     with computing():
         recordings = [
             summarize(trials.epochs, prior.band, prior.picks, trials.labels)
             for trials in subject.recordings
         ]
-    return Summary(name, recordings, fingerprint(recordings))
+    return SubjectSummary(name, recordings, fingerprint(recordings))
 
 
-class Others:
+class OtherSubjects:
     """All subjects but one. Each kind of prior is fitted once, and only if needed."""
 
-    def __init__(self, summaries: dict[str, list[Summary]]) -> None:
+    def __init__(self, summaries: dict[str, list[SubjectSummary]]) -> None:
         self._summaries = summaries
         self._fitted: dict[str, GroupPrior] = {}
 
@@ -75,7 +75,7 @@ class Others:
         return self._fitted[kind]
 
 
-def _fit_on(summaries: list[Summary], prior: GroupPrior) -> GroupPrior:
+def _fit_on(summaries: list[SubjectSummary], prior: GroupPrior) -> GroupPrior:
     if not summaries:
         raise ValueError(
             "None of the other subjects could be used for the prior. Pass "

@@ -14,10 +14,10 @@ from sklearn.utils.metadata_routing import get_routing_for_object
 
 from .._parallel import run_jobs
 from .._warnings import muted, warn
-from ._adaptive import as_it_runs
-from ._callbacks import running, subtask
-from ._data import take
-from ._grids import robustification
+from ._adaptive import with_adaptation
+from ._inputs import take
+from ._search_callbacks import reporting, subtask
+from ._search_grids import distance_from_plain
 
 Results = dict[str, Any]
 
@@ -37,7 +37,9 @@ class FoldScorer:
         trials = X.trials
         if self.original is not None:
             X = take(self.original, trials.rows)
-        return self.scorer(as_it_runs(model, y, trials.time_order()), X, y, **params)
+        return self.scorer(
+            with_adaptation(model, y, trials.time_order()), X, y, **params
+        )
 
     def get_metadata_routing(self) -> Any:
         """Request what the scorer requests."""
@@ -71,7 +73,7 @@ def score_candidates(
         (inner, measured, params, owner, subtask(task, "candidate", task_id=index))
         for index, inner in enumerate(searches)
     ]
-    with running(task, search):
+    with reporting(task, search):
         return run_jobs(
             _score_candidate,
             jobs,
@@ -92,7 +94,7 @@ def _score_candidate(
     inner: GridSearchCV, measured: Any, params: dict[str, Any], search: Any, task: Any
 ) -> Results | str:
     # A grid is meant to overshoot. The refit warns if the winner is unsound.
-    with running(task, search, inner), muted():
+    with reporting(task, search, inner), muted():
         try:
             results = inner.fit(measured, measured.trials.labels, **params)
         except Exception as error:
@@ -146,7 +148,7 @@ def best_by_metric(results: Results, metric: str) -> int:
             "metric needs. Choose another metric or other folds."
         )
     winners = np.flatnonzero(results[f"rank_test_{metric}"] == 1).tolist()
-    return min(winners, key=lambda index: robustification(results["params"][index]))
+    return min(winners, key=lambda index: distance_from_plain(results["params"][index]))
 
 
 def best_by_function(results: Results, choose: Callable[[Results], Any]) -> int:

@@ -7,7 +7,7 @@ import numpy as np
 from sklearn.model_selection import StratifiedKFold, check_cv
 
 from .._data import Dependence
-from ._split import Fold
+from ._splitters import Fold
 
 
 def make_folds(

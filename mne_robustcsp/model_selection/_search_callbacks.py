@@ -13,7 +13,7 @@ except ImportError:
         return method
 
 
-__all__ = ["running", "subtask", "with_callbacks"]
+__all__ = ["reporting", "subtask", "with_callbacks"]
 
 
 def subtask(parent: Any, name: str, **options: Any) -> Any:
@@ -22,7 +22,9 @@ def subtask(parent: Any, name: str, **options: Any) -> Any:
 
 
 @contextmanager
-def running(task: Any, search: Any, fitted: Any = None, **data: Any) -> Iterator[None]:
+def reporting(
+    task: Any, search: Any, fitted: Any = None, **data: Any
+) -> Iterator[None]:
     """Call the hooks around a task, and hand callbacks on to the model it fits."""
     if task is None:
         yield

@@ -10,13 +10,13 @@ from importlib import metadata
 from pathlib import Path
 
 _PACKAGE = Path(__file__).parents[1]
-_FOUNDATIONS = (_PACKAGE.name, "mne", "numpy", "scipy", "sklearn")
+_CORE = (_PACKAGE.name, "mne", "numpy", "scipy", "sklearn")
 _DISTRIBUTIONS = {"sklearn": "scikit-learn"}
 
 
-def foundations() -> list[str | None]:
+def core_versions() -> list[str | None]:
     """Return the versions that any score depends on, whatever the estimator."""
-    return [sys.version, *map(library_version, _FOUNDATIONS)]
+    return [sys.version, *map(library_version, _CORE)]
 
 
 def library_version(module: str | None) -> str | None:

@@ -1,4 +1,4 @@
-"""The trials of a search: measured once, and in the form that the user passed."""
+"""Select, split and check trials in the form that the user passed them."""
 
 from typing import Any
 
@@ -7,8 +7,8 @@ import numpy as np
 
 from .._data import Dependence, Trials, after_rejection, check_same_events
 from .._warnings import warn
-from ._leaks import describe_leak, make_folds
-from ._split import Fold
+from ._folds import describe_leak, make_folds
+from ._splitters import Fold
 
 
 def holds_epochs(X: Any) -> bool:
@@ -17,7 +17,7 @@ def holds_epochs(X: Any) -> bool:
     return isinstance(first, mne.BaseEpochs)
 
 
-def remaining(X: Any) -> Any:
+def without_rejected(X: Any) -> Any:
     """Return the user's data without the epochs that ``reject=`` has yet to drop."""
     if isinstance(X, mne.BaseEpochs):
         return after_rejection(X)
