@@ -7,9 +7,9 @@ from scipy.special import softmax
 from sklearn.base import ClassifierMixin
 
 from .._base import EpochsEstimator
-from .._data import as_trials, measure
+from .._data import as_trials, match_classes, measure
 from ..classification import per_class
-from ..transfer import GroupPrior, match_classes
+from ..transfer import GroupPrior
 
 
 class PriorAlone(ClassifierMixin, EpochsEstimator):
