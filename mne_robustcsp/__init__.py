@@ -13,6 +13,7 @@ from .covariance import (
     WishartGaussianMDE,
     WishartMDE,
 )
+from .outliers import TrialRepair
 from .spatial_filters import (
     DivergenceCSP,
     RobustCSP,
@@ -43,6 +44,7 @@ __all__ = [
     "RobustCSPClassifier",
     "SampleCovariance",
     "StationaryCSP",
+    "TrialRepair",
     "WishartGaussianMDE",
     "WishartMDE",
     "add_trial_weights",

@@ -95,4 +95,7 @@ def test_small_classes_keep_their_ordinary_trials(real_eeg, subject, size):
     table = add_trial_weights(
         real_eeg.read_epochs(subject)[:35], y=np.arange(35) % (35 // size)
     ).metadata
-    assert table["trial_weight"][table["outlier_score"] < 3].min() > 0.1
+    pooled = add_trial_weights(real_eeg.read_epochs(subject)[:35], y=np.zeros(35, int))
+    is_ordinary = pooled.metadata["trial_weight"] > 0.7
+    assert is_ordinary.sum() > 20
+    assert table["trial_weight"][is_ordinary].min() > 0.7

@@ -1,20 +1,29 @@
 """The band that trials are limited to before they are measured."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from .._storage import stored
-from ._band_limit import limit_to_band, mains_lines
+from ._band_limit import (
+    DRIFT_FRACTION,
+    MAINS_TOLERANCE,
+    Trends,
+    band_cosines,
+    limit_to_band,
+    mains_lines,
+    trend_basis,
+    without_trends,
+)
 from ._channels import same_rate
 from ._trials import Trials
 
 _N_PROBE_TRIALS = 8  # so that one artefact among them is a small part
 
 
-@stored("Band", "edges", "lines", "sfreq")
+@stored("Band", "edges", "lines", "sfreq", "drift", "tolerance")
 @dataclass(frozen=True)
 class Band:
     """What is kept of each trial. Frequencies are in cycles per sample."""
@@ -24,17 +33,36 @@ class Band:
     lines: tuple[float, ...]
     #: The sampling rate that these refer to, if known.
     sfreq: float | None
+    #: Drift lies below this share of the lower edge, and hum within this of its line.
+    drift: float = DRIFT_FRACTION
+    tolerance: float = MAINS_TOLERANCE
 
     def limit(self, signals: np.ndarray) -> np.ndarray:
         """Return (..., samples) without offsets, drift, hum and other frequencies."""
-        return limit_to_band(signals, self.edges, self.lines)
+        return limit_to_band(signals, self.edges, self._trends)
+
+    def cosines(self, signals: np.ndarray) -> np.ndarray:
+        """Return the same as cosines, whose product is the covariance."""
+        return band_cosines(signals, self.edges, self._trends)
+
+    def without_trends(self, signals: np.ndarray) -> np.ndarray:
+        """Return (..., samples) without offsets, drift and hum, at all frequencies."""
+        return without_trends(signals, self._trends)
+
+    def trends(self, n_times: int) -> np.ndarray:
+        """Return orthonormal columns that span the offsets, drift and hum."""
+        return trend_basis(n_times, self._trends)
 
     def at_rate(self, sfreq: float | None) -> "Band":
         """Return the same band in Hz, for data of another sampling rate."""
         if not (sfreq and self.sfreq) or same_rate(sfreq, self.sfreq):
             return self
         low, high = (min(edge * self.sfreq / sfreq, 0.5) for edge in self.edges)
-        return Band((low, high), mains_lines(sfreq), sfreq)
+        return replace(self, edges=(low, high), lines=mains_lines(sfreq), sfreq=sfreq)
+
+    @property
+    def _trends(self) -> Trends:
+        return Trends(self.edges[0] * self.drift, self.lines, self.tolerance)
 
 
 def band_in_hertz(band: Any, sfreq: float | None) -> Band:

@@ -7,6 +7,7 @@ cycles per sample.
 
 from functools import lru_cache
 from math import ceil
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
@@ -18,8 +19,8 @@ from ._cosines import MOST_MATRIX_BINS, cosine_basis, first_and_stop
 _MAINS_HZ = (50.0, 60.0)
 _HARMONICS = (2, 3)
 _LOWEST_RATE = 100.0  # below it, hum that was not filtered out lies among the rhythms
-_MAINS_TOLERANCE = 0.005  # grids keep their frequency within this fraction
-_DRIFT_FRACTION = 1 / 14  # of the band's lower edge: 0.5 Hz for the motor rhythms
+MAINS_TOLERANCE = 0.005  # grids keep their frequency within this fraction
+DRIFT_FRACTION = 1 / 14  # of the band's lower edge: 0.5 Hz for the motor rhythms
 _HIGHEST_DEGREE = 14  # long trials would need more, but their ends matter less
 
 
@@ -32,27 +33,54 @@ def mains_lines(sfreq: float) -> tuple[float, ...]:
     return tuple(hz / sfreq for hz in aliased + harmonics)
 
 
-def limit_to_band(
-    signals: np.ndarray, band: tuple[float, float], lines: tuple[float, ...] = ()
+class Trends(NamedTuple):
+    """What is fitted and subtracted."""
+
+    #: Polynomials take out the drift below this frequency.
+    drift: float
+    #: Where hum lies, and by what share of that it may be off.
+    lines: tuple[float, ...]
+    tolerance: float = MAINS_TOLERANCE
+
+
+def band_cosines(
+    signals: np.ndarray, band: tuple[float, float], trends: Trends
 ) -> np.ndarray:
-    """Return (..., samples) with only the band's cosines, less hum at ``lines``."""
+    """Return the band's cosines of (..., samples), whose product is the covariance."""
     n_times = signals.shape[-1]
     first, stop = first_and_stop(band, n_times)
     if stop - first > MOST_MATRIX_BINS:
-        cosines = dct(without_drift_and_hum(signals, band[0], lines), overwrite_x=True)
-        cosines[..., :first] = cosines[..., stop:] = 0
-        return idct(cosines, overwrite_x=True)
-    analysis, synthesis = _band_matrices(n_times, band, lines)
-    return (_rows(signals) @ analysis @ synthesis).reshape(signals.shape)
+        rest = without_trends(signals, trends) / np.sqrt(n_times)
+        return dct(rest, norm="ortho", overwrite_x=True)[..., first:stop]
+    cosines = _rows(signals) @ _band_matrices(n_times, band, trends)[0]
+    return cosines.reshape(*signals.shape[:-1], -1)
+
+
+def limit_to_band(
+    signals: np.ndarray, band: tuple[float, float], trends: Trends
+) -> np.ndarray:
+    """Return (..., samples) with only the band's cosines."""
+    n_times, cosines = signals.shape[-1], band_cosines(signals, band, trends)
+    first, stop = first_and_stop(band, n_times)
+    if stop - first > MOST_MATRIX_BINS:
+        padded = np.zeros(signals.shape)
+        padded[..., first:stop] = cosines * np.sqrt(n_times)
+        return idct(padded, norm="ortho", overwrite_x=True)
+    return cosines @ _band_matrices(n_times, band, trends)[1]
+
+
+def without_trends(signals: np.ndarray, trends: Trends) -> np.ndarray:
+    """Return (..., samples) less their offsets, drift and hum."""
+    rows, basis = _rows(signals), trend_basis(signals.shape[-1], trends)
+    rows -= rows @ basis @ basis.T
+    return rows.reshape(signals.shape)
 
 
 def without_drift_and_hum(
     signals: np.ndarray, low: float, lines: tuple[float, ...]
 ) -> np.ndarray:
     """Return (..., samples) less the hum, and the drift far below ``low``."""
-    rows, basis = _rows(signals), _nuisance(signals.shape[-1], low, lines)
-    rows -= rows @ basis @ basis.T
-    return rows.reshape(signals.shape)
+    return without_trends(signals, Trends(low * DRIFT_FRACTION, lines))
 
 
 def count_cosines(n_times: int, band: tuple[float, float]) -> int:
@@ -67,11 +95,11 @@ def _rows(signals: np.ndarray) -> np.ndarray:
 
 
 @lru_cache(maxsize=4)
-def _nuisance(n_times: int, low: float, lines: tuple[float, ...]) -> np.ndarray:
+def trend_basis(n_times: int, trends: Trends) -> np.ndarray:
     """Return orthonormal columns: polynomials, and slowly modulated sinusoids."""
-    columns = [_polynomials(n_times, 2 * n_times * low * _DRIFT_FRACTION + 2)]
-    for line in lines:
-        envelopes = _polynomials(n_times, 4 * n_times * line * _MAINS_TOLERANCE + 2)
+    columns = [_polynomials(n_times, 2 * n_times * trends.drift + 2)]
+    for line in trends.lines:
+        envelopes = _polynomials(n_times, 4 * n_times * line * trends.tolerance + 2)
         phases = 2 * np.pi * line * np.arange(n_times)[:, None]
         columns += [envelopes * np.cos(phases), envelopes * np.sin(phases)]
     # A trial of a few samples must keep some of them.
@@ -84,8 +112,9 @@ def _polynomials(n_times: int, degree: float) -> np.ndarray:
 
 @lru_cache(maxsize=4)
 def _band_matrices(
-    n_times: int, band: tuple[float, float], lines: tuple[float, ...]
+    n_times: int, band: tuple[float, float], trends: Trends
 ) -> tuple[np.ndarray, np.ndarray]:
     cosines = cosine_basis(n_times, np.arange(*first_and_stop(band, n_times)))
-    basis = _nuisance(n_times, band[0], lines)
-    return cosines - basis @ (basis.T @ cosines), cosines.T
+    basis = trend_basis(n_times, trends)
+    analysis = cosines - basis @ (basis.T @ cosines)
+    return analysis / np.sqrt(n_times), cosines.T * np.sqrt(n_times)

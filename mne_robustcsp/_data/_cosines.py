@@ -4,11 +4,11 @@ Frequencies are in cycles per sample, so no sampling rate is needed.
 """
 
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.fft import dct
+from scipy.fft import dct, idct
 
 _WIDEST_RATIO = 5.0  # of the edges that are split; that of the motor rhythms
 _NARROWEST_RATIO = 1.25
@@ -38,43 +38,42 @@ def nested_edges(edges: np.ndarray) -> np.ndarray:
     return edges[[(run.start, run.stop) for run in nested_bands(len(edges) - 1)], ...]
 
 
-class Spectra(NamedTuple):
-    """Trials as their cosines in a pass band. Their product is the covariance."""
-
-    #: (trials, channels, bins).
-    coefficients: np.ndarray
-    frequencies: np.ndarray
-
-    def within(self, edges: np.ndarray) -> np.ndarray:
-        """Return the coefficients from the first edge up to the last; maybe none."""
-        first, stop = np.searchsorted(self.frequencies, edges[[0, -1]] * (1 - 1e-9))
-        return self.coefficients[..., first:stop]
-
-
 def frequencies_in(edges: np.ndarray, n_times: int) -> np.ndarray:
     """Return the frequencies of the cosines between two edges; at least one."""
     return np.arange(*first_and_stop(edges, n_times)) / (2 * n_times)
 
 
-def cosines_in(signals: np.ndarray, edges: np.ndarray) -> np.ndarray:
-    """Return the coefficients of (..., samples) at those frequencies."""
+def cosines_in(
+    signals: np.ndarray, edges: np.ndarray, gains: Any = 1.0, dtype: Any = float
+) -> np.ndarray:
+    """Return the coefficients of (..., channels, samples), each times its gain."""
     n_times = signals.shape[-1]
-    return _transform(signals, *first_and_stop(edges, n_times)) / np.sqrt(n_times)
+    first, stop = first_and_stop(edges, n_times)
+    scaled = np.empty(signals.shape, dtype)
+    factors = np.reshape(gains, (-1, 1)) / np.sqrt(n_times)
+    np.multiply(signals, factors, out=scaled, casting="same_kind")
+    if stop - first > MOST_MATRIX_BINS:
+        return dct(scaled, norm="ortho", overwrite_x=True)[..., first:stop]
+    return scaled @ _cosines(n_times, first, stop, dtype)
 
 
-def band_covariances(signals: np.ndarray, edges: np.ndarray) -> np.ndarray:
-    """Return (trials, parts, channels, channels), from the cosine transform.
+def in_time(coefficients: np.ndarray) -> np.ndarray:
+    """Return the fewest samples that hold a band's cosines, with the same covariance.
 
-    Over all frequencies the parts add up to the trial's covariance.
+    The band is moved down to frequency 0, which leaves its envelope as it is.
     """
-    n_trials, n_channels, n_times = signals.shape
-    bins = _bins(edges, n_times)
-    coefficients = _transform(signals, bins[0], bins[-1])
-    result = np.empty((n_trials, len(edges) - 1, n_channels, n_channels))
-    for part, block in enumerate(np.split(coefficients, bins[1:-1] - bins[0], axis=-1)):
-        np.matmul(block, block.mT, out=result[:, part])
-    result /= n_times
-    return result
+    count = coefficients.shape[-1]
+    if count > MOST_MATRIX_BINS:
+        return idct(coefficients, norm="ortho") * count**0.5
+    return coefficients @ _synthesis(count, coefficients.dtype)
+
+
+def from_time(signals: np.ndarray) -> np.ndarray:
+    """Undo :func:`in_time`."""
+    count = signals.shape[-1]
+    if count > MOST_MATRIX_BINS:
+        return dct(signals, norm="ortho") / count**0.5
+    return signals @ (_synthesis(count, signals.dtype).T / count)
 
 
 def cosine_basis(n_times: int, bins: np.ndarray) -> np.ndarray:
@@ -94,23 +93,11 @@ def first_and_stop(edges: ArrayLike, n_times: int) -> tuple[int, int]:
     return first, max(int(bins[-1]), first + 1)
 
 
-def _transform(signals: np.ndarray, first: int, stop: int) -> np.ndarray:
-    if stop - first > MOST_MATRIX_BINS:
-        return dct(signals, norm="ortho")[..., first:stop]
-    # Even cosines are symmetric about the middle and odd ones opposite, so folding the
-    # signals there halves the work.
-    half = -(-signals.shape[-1] // 2)
-    ahead, back = signals[..., :half], signals[..., ::-1][..., :half]
-    result = np.empty((*signals.shape[:-1], stop - first))
-    for place, cosines in enumerate(_half_cosines(signals.shape[-1], first, stop)):
-        folded = ahead - back if (first + place) % 2 else ahead + back
-        result[..., place::2] = folded @ cosines
-    return result
+@lru_cache(maxsize=4)
+def _cosines(n_times: int, first: int, stop: int, dtype: Any) -> np.ndarray:
+    return cosine_basis(n_times, np.arange(first, stop)).astype(dtype)
 
 
 @lru_cache(maxsize=4)
-def _half_cosines(n_times: int, first: int, stop: int) -> list[np.ndarray]:
-    """Return the first half of every other cosine, and then of the rest."""
-    cosines = cosine_basis(n_times, np.arange(first, stop))[: -(-n_times // 2)]
-    cosines[n_times // 2 :] /= 2  # a middle sample is folded onto itself
-    return [cosines[:, place::2].copy() for place in (0, 1)]
+def _synthesis(count: int, dtype: Any) -> np.ndarray:
+    return (idct(np.eye(count), norm="ortho") * count**0.5).astype(dtype)

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from .._math.linalg import RIDGE, log_determinants, weighted_mean
-from .._math.profiles import trial_profiles
 from .._math.robust import typical_half
 from ._frame import Frame, find_frame
 from ._measurements import Measurements
@@ -102,18 +101,6 @@ class TrialCovariances:
             return logdets + part.dead_channel_penalties
 
         return self.measurements.once_per_trial(("logdets", self.frame), compute)
-
-    @cached_property
-    def profiles(self) -> np.ndarray:
-        """The profiles (trials, 2, channels) of the channels that the frame uses."""
-        covariances = self.measurements.covariances(self.frame.centered)
-        variances, used = self.channel_variances, self.frame.channel_variances > 0
-        if not used.all():
-            covariances, variances = (
-                covariances[:, used][:, :, used],
-                variances[:, used],
-            )
-        return trial_profiles(covariances, variances)
 
     def warn_if_other_unit(self) -> None:
         """Warn if every trial is vastly larger or smaller than those of the fit."""

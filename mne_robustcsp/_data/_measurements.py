@@ -76,6 +76,11 @@ class Measurements:
         return count_cosines(self.trials.n_times, self.band.edges)
 
     @property
+    def n_in_band(self) -> int:
+        """The number of independent samples that a trial has in the pass band."""
+        return count_cosines(self.trials.n_times, self.pass_band)
+
+    @property
     def pass_band(self) -> tuple[float, float]:
         """The band to decode in, in cycles per sample."""
         if self.band is not None:
@@ -140,6 +145,17 @@ class Measurements:
             None,
             lambda: cosine_power(probes(self.trials, _N_TO_FIND_BAND)),
         )
+
+    def whole(self) -> "Measurements":
+        """Return all the trials that these are a subset of, without labels."""
+        return replace(self, trials=self.trials.whole())
+
+    def band_cosines(self) -> np.ndarray | None:
+        """Return the band's cosines of the whole, if any. Its covariances use them."""
+        if (band := self.band) is not None and "cosines" not in self._cache:
+            whole = self.whole().limited_to(None)
+            self._cache["cosines"] = whole.map(band.cosines)
+        return self._cache.get("cosines")
 
     def limited_to(self, band: Band | None) -> "Measurements":
         """Return the same trials in the band of a fit."""
@@ -231,8 +247,8 @@ class Measurements:
     def _moments(self, centered: bool) -> _Moments:
         if not self.has_covariances(centered):
             self.check_size()
-            whole = replace(self, trials=self.trials.whole())
-            self._cache["moments", centered] = _scatter(whole, centered)
+            moments = _scatter(self.whole(), centered, self._cache.get("cosines"))
+            self._cache["moments", centered] = moments
         return self._cache["moments", centered]
 
     def _own_rows(self, values: np.ndarray) -> np.ndarray:
@@ -248,6 +264,31 @@ def measure(
     if isinstance(X, Measurements):
         return replace(X, trials=X.trials.with_labels(y))
     return Measurements(as_trials(X, y, picks=picks, info=info))
+
+
+def accepting_nan(measurements: Measurements) -> Measurements:
+    """Take NaN as lost samples from now on, and say where there are some."""
+    if measurements.trials.nan is not None:
+        return measurements
+    measurements.check_size()
+    whole = measurements.trials.whole()
+    counts = np.zeros(whole.shape[:2])
+
+    def count(part: slice) -> None:
+        samples = whole.read(part)
+        if np.isnan(samples.max()):
+            counts[part] = np.isnan(samples).sum(axis=-1)
+
+    for_each(count, whole.batches())
+    if counts.any():
+        trial, channel = np.argwhere(counts)[0]
+        warn(
+            f"{counts.sum():.0f} samples are NaN, in {counts.any(axis=1).sum()} of "
+            f"{len(counts)} epochs, first in epoch {np.flatnonzero(whole.kept)[trial]} "
+            f"and channel {whole.channels.names[channel]}. They are taken as lost."
+        )
+    trials = replace(measurements.trials, nan=counts / whole.n_times)
+    return replace(measurements, trials=trials)
 
 
 def in_band(measurements: Measurements, band: Any = "auto") -> Measurements:
@@ -268,13 +309,20 @@ def in_band(measurements: Measurements, band: Any = "auto") -> Measurements:
     return recorded.limited_to(Band(recorded.pass_band, lines, sfreq))
 
 
-def _scatter(measurements: Measurements, centered: bool) -> _Moments:
+def _scatter(
+    measurements: Measurements, centered: bool, cosines: np.ndarray | None
+) -> _Moments:
     n_trials, n_channels, n_times = measurements.shape
     covariances = np.empty((n_trials, n_channels, n_channels))
-    constant = np.empty((n_trials, n_channels), bool)
+    constant, band = np.zeros((n_trials, n_channels), bool), measurements.band
 
     def fill(part: slice) -> None:
         with np.errstate(invalid="ignore", over="ignore"):
+            if band is not None:  # that has no mean, and nothing of a constant signal
+                read = measurements.trials.read
+                own = band.cosines(read(part)) if cosines is None else cosines[part]
+                np.matmul(own, own.mT, out=covariances[part])
+                return
             signals = measurements.read(part)
             constant[part] = _is_constant(signals)
             if centered:

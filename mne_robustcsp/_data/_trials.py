@@ -8,6 +8,7 @@ import pandas as pd
 
 from .._threads import batches
 from ._channels import Channels
+from ._gaps import bridged
 from ._signals import Signals
 
 
@@ -36,6 +37,10 @@ class Trials:
     onsets: np.ndarray | None = None
     #: The filter's edges in Hz according to the Epochs; None for an array.
     stated_band: tuple[float, float] | None = None
+    #: Where in each trial of ``signals`` these trials begin.
+    first_sample: int = 0
+    #: If NaN is accepted, its share in each trial and channel of ``signals``.
+    nan: np.ndarray | None = None
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -56,6 +61,31 @@ class Trials:
         if self.events is None or self.labels is None:
             return False
         return not np.array_equal(self.labels, self.events[self.rows])
+
+    @property
+    def stretch(self) -> float:
+        """The sampling rate of the fit over that of these trials."""
+        rate = self.channels.sfreq
+        return rate / self.sfreq if rate and self.sfreq else 1.0
+
+    def nan_shares(self) -> np.ndarray:
+        """Return the share of the samples that are NaN, (trials, channels)."""
+        return np.zeros(self.shape[:2]) if self.nan is None else self.nan[self.rows]
+
+    def with_samples(self, samples: np.ndarray) -> "Trials":
+        """Return these trials with other samples, (trials, channels, samples)."""
+        rows, events = self.rows, self.events
+        return replace(
+            self,
+            signals=Signals([samples], [np.arange(samples.shape[1])]),
+            kept=np.ones(len(rows), bool),
+            rows=np.arange(len(rows)),
+            sequence=self.sequence[rows],
+            events=None if events is None else events[rows],
+            onsets=None if self.onsets is None else self.onsets[rows],
+            first_sample=0,
+            nan=None,
+        )
 
     def whole(self) -> "Trials":
         """Return all the trials that these are a subset of, without labels."""
@@ -137,9 +167,13 @@ class Trials:
         """Return the indices that undo any shuffling of the trials."""
         return np.argsort(self.sequence[self.rows], kind="stable")
 
-    def read(self, index: Any = slice(None)) -> np.ndarray:
-        """Return the samples of some trials, read-only."""
-        return self.signals.read(self.rows[index])
+    def read(self, index: Any = slice(None), with_nan: bool = False) -> np.ndarray:
+        """Return the samples of some trials, read-only. Accepted NaN is bridged."""
+        rows, first = self.rows[index], self.first_sample
+        samples = self.signals.read(rows)[..., first : first + self.n_times]
+        if with_nan or self.nan is None or not self.nan[rows].any():
+            return samples
+        return np.array([bridged(trial, np.isnan(trial)) for trial in samples])
 
     def batches(self) -> list[slice]:
         """Return the slices in which to read all the trials."""
@@ -158,7 +192,7 @@ class Trials:
         raise ValueError(
             f"Epoch {np.flatnonzero(self.kept)[self.rows[trial]]} has {found} in "
             f"channel {self.channels.names[worst[0]]}. Drop the epoch or mark the "
-            "channel as bad."
+            "channel as bad. TrialRepair rebuilds samples that are NaN."
         )
 
 

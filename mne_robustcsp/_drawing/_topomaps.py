@@ -7,7 +7,7 @@ import mne
 import numpy as np
 from matplotlib.figure import Figure
 
-from ._style import NEUTRAL, finish, make_axes, plain
+from ._style import finish, make_axes, plain
 
 _MOST_COLUMNS = 6
 _MOST_AT_ONCE = 25  # MNE warns of more
@@ -17,7 +17,6 @@ _NO_TOPOGRAPHY = ("eog", "ecg", "emg", "misc", "stim", "resp", "bio", "ref_meg")
 def draw_maps(
     maps: np.ndarray,
     names: list[str],
-    grid: tuple[list[str], list[str], np.ndarray] | None,
     info: mne.Info,
     components: Any,
     ch_type: str | None,
@@ -25,11 +24,7 @@ def draw_maps(
     show: bool,
     options: dict[str, Any],
 ) -> Figure:
-    """Draw rows of ``maps`` (components, channels), for one channel type or all.
-
-    ``grid`` names columns and rows, and weighs the columns. It is followed unless the
-    user chooses the components or their places.
-    """
+    """Draw rows of ``maps`` (components, channels), for one channel type or all."""
     chosen = _choose(components, len(maps))
     types = np.array(info.get_channel_types())
     kinds = [
@@ -47,12 +42,7 @@ def draw_maps(
     colorbar, units = options.pop("colorbar"), options.pop("units")
     name_format = options.pop("name_format", None)
     subsets = [_located(info, np.flatnonzero(types == kind)) for kind in kinds]
-    is_placed = any(each is not None for each in (components, axes, name_format))
-    if is_placed or options.keys() & {"nrows", "ncols"}:
-        grid = None
-    if grid is not None:
-        axes = _named_grid(*grid, kinds, options)
-    elif axes is None:
+    if axes is None:
         axes = _grid(len(kinds), len(chosen), options)
     figure, axes = make_axes(axes, len(kinds) * len(chosen))
     for kind, subset, row in zip(
@@ -75,7 +65,7 @@ def draw_maps(
         for ax, index in zip(row, chosen, strict=True):
             title = plain(names[index]) if name_format is None else name_format % index
             title += f" ({kind})" * (len(kinds) > 1)
-            ax.set_title(title if grid is None else "", fontsize="medium")
+            ax.set_title(title, fontsize="medium")
     if colorbar:
         shrink = min(0.7, 2.5 / figure.get_figheight())
         figure.colorbar(
@@ -137,37 +127,3 @@ def _grid(n_types: int, n_maps: int, options: dict[str, Any]) -> list[Any]:
     for spare in by_type[:, n_maps:].ravel():
         spare.remove()
     return list(by_type[:, :n_maps].ravel())
-
-
-def _named_grid(
-    columns: list[str],
-    rows: list[str],
-    weights: np.ndarray,
-    kinds: list[str],
-    options: dict[str, Any],
-) -> list[Any]:
-    """Return axes column by column for each channel type, below a row of bars."""
-    n_rows, side = len(kinds) * len(rows), 1.1 * options.pop("size", 1)
-    longest = max(len(line) for row in rows for line in row.splitlines())
-    margin = max(0.085 * longest / side, 0.8)  # in widths of a map
-    _, grid = plt.subplots(
-        n_rows + 1,
-        len(columns) + 1,
-        figsize=(side * (len(columns) + margin) + 0.9, side * (n_rows + 0.7) + 0.3),
-        width_ratios=[margin] + [1] * len(columns),
-        height_ratios=[0.6] + [1] * n_rows,
-        layout="constrained",
-    )
-    labels = ["weight of\nthe band"] + [
-        plain(row) + f"\n({kind})" * (len(kinds) > 1) for kind in kinds for row in rows
-    ]
-    for ax, label in zip(grid[:, 0], labels, strict=True):
-        ax.text(1, 0.5, label, ha="right", va="center", transform=ax.transAxes)
-        ax.set_axis_off()
-    for ax, column, weight in zip(grid[0, 1:], columns, weights, strict=True):
-        ax.bar_label(ax.bar(0, weight, 0.6, color=NEUTRAL), [f"{weight:.0%}"])
-        ax.set(xlim=(-1, 1), ylim=(0, 1.45 * weights.max()))
-        ax.set_title(column, fontsize="medium")
-        ax.set_axis_off()
-    by_type = grid[1:, 1:].reshape(len(kinds), len(rows), -1)
-    return list(by_type.transpose(0, 2, 1).ravel())

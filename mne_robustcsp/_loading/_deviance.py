@@ -8,10 +8,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._data import Frame, TrialCovariances
-from .._math.profiles import SHARE, VARIANCE, own_levels, trial_profiles
 from .._storage import stored
-from ..outliers import Norm, Reference
+from ..outliers import (
+    SHARE,
+    VARIANCE,
+    Judged,
+    Norm,
+    Reference,
+    own_levels,
+    trial_profiles,
+)
 from ._blame import channel_deviances
+from ._judge2 import judge_anew
 
 # These are fixed for good: they are those of the release that wrote version 1.
 _FULL_WEIGHT_SCORE = 3.0
@@ -64,6 +72,10 @@ class DevianceYardstick:
         # In a small subspace channels can look alike; a flat one is to blame for sure.
         blame[stack.dead_channels] = np.inf
         return blame.argmax(axis=1)
+
+    def anew(self, trials: TrialCovariances) -> Judged:
+        """Judge the trials of another recording among themselves, unlabelled."""
+        return judge_anew(trials)
 
     def judge(self, stack: TrialCovariances) -> tuple[np.ndarray, np.ndarray]:
         """Return the outlier score and the weight of each trial."""

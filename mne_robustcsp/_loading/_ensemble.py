@@ -7,12 +7,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.fft import dct
 
-from .._data import band_covariances, nested_bands
+from .._data import Measurements, nested_bands
 from .._math.linalg import RIDGE, diagonals, filtered_power, whitener
 from .._storage import stored
-from ..covariance import Weighing
-from ..outliers import LaterTrials
+from ..outliers import Judged, LaterTrials
 
 # These are fixed for good: they are those of the release that wrote version 1.
 _SUSPECT_SCORE = 2.0
@@ -72,14 +72,12 @@ class Ensemble:
     #: That of the fit. Version 1 kept it in the classifier, which hands it over.
     subspace: Any = None
 
-    def features(self, later: LaterTrials) -> np.ndarray:
+    def features(self, later: LaterTrials) -> tuple[np.ndarray, dict[int, float]]:
         """Return the net vote for each class; of two, only for the second."""
-        later.stack.warn_if_other_unit()
-        trials, fitted_rate = later.stack.trials, later.stack.trials.channels.sfreq
-        stretch = fitted_rate / trials.sfreq if fitted_rate and trials.sfreq else 1.0
-        edges = self.edges * stretch
-        later.stack.measurements.check_size(n_stacks=len(edges))
-        parts = later.stack.measurements.map(
+        later.covariances.warn_if_other_unit()
+        edges = self.edges * later.covariances.trials.stretch
+        later.covariances.measurements.check_size(n_stacks=len(edges))
+        parts = later.covariances.measurements.map(
             lambda batch: band_covariances(self.subspace.project(batch), edges)
         )
         for trial in np.flatnonzero(later.scores > _SUSPECT_SCORE):
@@ -89,11 +87,21 @@ class Ensemble:
             vote = duel.mean_vote(parts)
             totals[:, duel.second] += vote
             totals[:, duel.first] -= vote
-        return totals[:, 1:] if len(self.duels) == 1 else totals
+        return totals[:, 1:] if len(self.duels) == 1 else totals, {}
 
-    def aligned(self, weighing: Weighing) -> "Ensemble":
+    def aligned(
+        self, judged: Judged, decoded: Measurements
+    ) -> tuple["Ensemble", np.ndarray]:
         """Keep the filters. What changes is the mean of the votes."""
-        return self
+        return self, judged.weights
+
+
+def band_covariances(signals: np.ndarray, edges: np.ndarray) -> np.ndarray:
+    """Return (trials, parts, channels, channels), from the cosine transform."""
+    n_times = signals.shape[-1]
+    bins = np.clip(np.ceil(2 * n_times * edges - 1e-6).astype(int), 1, n_times)
+    parts = np.split(dct(signals, norm="ortho"), bins, axis=-1)[1:-1]
+    return np.stack([part @ part.mT for part in parts], axis=1) / n_times
 
 
 def _repaired(parts: np.ndarray, usual_parts: np.ndarray) -> np.ndarray:

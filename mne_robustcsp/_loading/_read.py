@@ -6,6 +6,7 @@ from typing import Any
 from .._docs import fill_doc
 from .._storage import read_file
 from ._version1 import build_version1
+from ._version2 import build_version2
 
 
 @fill_doc
@@ -32,4 +33,4 @@ def read_model(fname: str | os.PathLike[str]) -> Any:
     >>> read_model("decoder.h5").predict(epochs).shape
     (40,)
     """
-    return read_file(fname, {1: build_version1})
+    return read_file(fname, {1: build_version1, 2: build_version2})

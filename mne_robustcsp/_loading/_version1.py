@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from .._storage import State, build
+from .._storage import State
 from ._deviance import DevianceYardstick
 from ._ensemble import Ensemble
+from ._version2 import build_version2
 
 _CLASSES = {"Space": "Frame"}
 _ATTRIBUTES = {
@@ -30,7 +31,7 @@ def build_version1(name: str, state: State) -> Any:
         state["reweight"] = False  # that is how it was fitted
     if name == "RobustCSPClassifier" and "lda_" in state:
         state = _classifier(state)
-    return build(_CLASSES.get(name, name), state)
+    return build_version2(_CLASSES.get(name, name), state)
 
 
 def _classifier(state: State) -> State:
@@ -44,7 +45,9 @@ def _classifier(state: State) -> State:
         "channels": state["channels"],
         "frame": state["_space"],
         "yardstick": yardstick,
-        "front_end": ensemble if csp is None else build("SingleCSP", {"csp": csp}),
+        "front_end": ensemble
+        if csp is None
+        else build_version2("SingleCSP", {"csp": csp}),
         "labels": state["classes_"].tolist(),
         "conditions": state["_conditions"],
         "has_own_labels": False,  # it was not recorded
@@ -57,4 +60,7 @@ def _classifier(state: State) -> State:
     if band is not None:  # every band had the same vote
         count = len(state["bands_"])
         public["band_weights_"] = np.full(count, 1 / count)
-    return public | {"band_": band, "extractor": build("Extractor", calibration)}
+    return public | {
+        "band_": band,
+        "extractor": build_version2("Extractor", calibration),
+    }

@@ -43,16 +43,6 @@ def csp_filters(
     return np.r_[first[1], second[1]][order[:count]]
 
 
-def extreme_pair(covariances: np.ndarray, penalty: np.ndarray) -> np.ndarray:
-    """Return the best filter of each of two classes, from one eigenproblem."""
-    total = covariances.sum(axis=0) + penalty
-    difference = covariances[0] - covariances[1]
-    _, vectors = eigh(
-        difference, with_ridge(total, total.diagonal()), check_finite=False
-    )
-    return vectors.T[[-1, 0]]
-
-
 def tikhonov_penalty(covariances: np.ndarray, strength: float) -> np.ndarray:
     """Return the identity, scaled so that ``strength`` is free of units."""
     return (

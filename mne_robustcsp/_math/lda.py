@@ -76,6 +76,53 @@ def fit_discriminant(
         ridge = np.full(len(scale), shrinkage * within.diagonal().mean())
     else:  # toward the mean variance, in the features' own units
         ridge = shrinkage * np.mean(within.diagonal() * scale**2) / scale**2
+    recent = _latest(((features - origin) / scale, codes, weights), window)
+    return _discriminant(origin, scale, priors, means, within, shrinkage, ridge, recent)
+
+
+def odds_discriminant(
+    scores: np.ndarray,
+    codes: np.ndarray,
+    weights: np.ndarray,
+    shrinkage: float,
+    window: int,
+) -> Discriminant:
+    """Return the LDA of calibrated class scores; of two classes, the log odds.
+
+    If such scores are Gaussian, their variance fixes the class means and the variance
+    within a class, and the best discriminant leaves the scores as they are.
+    """
+    count, size = codes.max() + 1, scores.shape[1]
+    # The mean square of the log odds between two classes, and their mean in one.
+    power = np.average(np.vecdot(scores, scores), weights=weights)
+    if count == 2:
+        gap = np.sqrt(1 + power + _RANK_TOLERANCE) - 1
+        means, variance = np.array([[-gap], [gap]]), 2 * gap
+    else:
+        gap = (
+            count
+            * (np.sqrt(1 + 4 * power / count / (count - 1) + _RANK_TOLERANCE) - 1)
+            / 2
+        )
+        means, variance = gap * (np.eye(count) - 1 / count), gap
+    scale, priors = np.full(size, np.sqrt(variance)), np.full(count, 1 / count)
+    recent = _latest((scores / scale, codes, weights), window)
+    ridge = np.full(size, shrinkage)
+    return _discriminant(
+        0 * scale, scale, priors, means / scale, np.eye(size), shrinkage, ridge, recent
+    )
+
+
+def _discriminant(
+    origin: np.ndarray,
+    scale: np.ndarray,
+    priors: np.ndarray,
+    means: np.ndarray,
+    within: np.ndarray,
+    shrinkage: float,
+    ridge: np.ndarray,
+    recent: tuple[np.ndarray, np.ndarray, np.ndarray],
+) -> Discriminant:
     directions = means @ _pseudo_inverse((1 - shrinkage) * within + np.diag(ridge))
 
     values, vectors = np.linalg.eigh(within)
@@ -93,11 +140,11 @@ def fit_discriminant(
         shrinkage,
         ridge,
         extended,
-        np.linalg.inv(extended),
+        np.linalg.pinv(extended, rtol=1e-16, hermitian=True),
         float(
             np.clip(separation / (1 + separation), _LARGEST_BETWEEN_SHARE, 1 - 1e-12)
         ),
-        _latest(((features - origin) / scale, codes, weights), window),
+        recent,
     )
 
 

@@ -16,10 +16,29 @@ def diagonals(stack: np.ndarray) -> np.ndarray:
     return np.einsum("...ii->...i", stack)
 
 
+def inverse_amplitudes(variances: np.ndarray) -> np.ndarray:
+    """Return the gains that give channels unit variance, and 0 for a flat one."""
+    return np.where(variances > 0, variances, np.inf) ** -0.5
+
+
 def weighted_mean(stack: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Average over the first axis, without a temporary copy of the stack."""
     flat = (weights / weights.sum()) @ stack.reshape(len(stack), -1)
     return flat.reshape(stack.shape[1:])
+
+
+def mean_scatter(
+    signals: np.ndarray, weights: np.ndarray, factors: np.ndarray | float = 1.0
+) -> np.ndarray:
+    """Return the weighted mean of X Xᵀ over the trials, each times its factor."""
+    roots = np.sqrt(factors * weights / weights.sum())[:, None]
+    count, size, n_times = signals.shape
+    mean = np.zeros((size, size))
+    for part in cached_blocks(count, size * n_times):
+        joined = np.multiply(signals[part].swapaxes(0, 1), roots[part], order="C")
+        joined = joined.reshape(size, -1)
+        mean += joined @ joined.T
+    return mean
 
 
 def traces(precision: np.ndarray, stack: np.ndarray) -> np.ndarray:

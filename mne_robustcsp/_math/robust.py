@@ -2,7 +2,7 @@
 
 import numpy as np
 
-_MAD_TO_STD = 1.4826
+MAD_TO_STD = 1.4826
 
 
 def median(values: np.ndarray) -> np.ndarray:
@@ -14,7 +14,7 @@ def median(values: np.ndarray) -> np.ndarray:
 def median_and_spread(values: np.ndarray) -> tuple[float, float]:
     """Return the median, and the MAD scaled to a Gaussian's standard deviation."""
     centre = median(values)
-    return float(centre), _MAD_TO_STD * float(median(np.abs(values - centre)))
+    return float(centre), MAD_TO_STD * float(median(np.abs(values - centre)))
 
 
 def effective_count(weights: np.ndarray) -> float:
@@ -22,20 +22,24 @@ def effective_count(weights: np.ndarray) -> float:
     return float(weights.sum() ** 2 / np.square(weights).sum())
 
 
-def typical_half(variances: np.ndarray) -> np.ndarray:
-    """Flag the half of the trials whose channel variances are nearest the median.
+def distances_from_median(variances: np.ndarray) -> np.ndarray:
+    """Return how far each trial's log variances (trials, channels) are from usual.
 
-    ``variances`` is (trials, channels). A gross artefact always changes the variance
-    of some channel, so this half is a clean place to start from. Flat trials do not
-    count, however many there are.
+    A gross artefact always changes the variance of some channel.
     """
-    logs = np.log(np.maximum(variances, np.finfo(float).tiny))
-    active = variances.sum(axis=1) > 0
-    if not active.any():
-        return ~active
-    distances = np.square(logs - median(logs[active])).mean(axis=1)
-    limit = median(distances[active]) * (1 + 1e-6) + 1e-12  # ties stay together
-    return active & (distances <= limit)
+    logs = np.log(np.maximum(variances, np.finfo(variances.dtype).tiny))
+    return np.square(logs - median(logs)).mean(axis=1)
+
+
+def typical_half(variances: np.ndarray) -> np.ndarray:
+    """Flag the nearer half of the trials. Flat ones do not count, however many."""
+    typical = variances.sum(axis=1) > 0
+    if not typical.any():
+        return ~typical
+    distances = distances_from_median(variances[typical])
+    limit = median(distances) * (1 + 1e-6) + 1e-12  # ties stay together
+    typical[typical] = distances <= limit
+    return typical
 
 
 def typical_variances(variances: np.ndarray) -> np.ndarray:

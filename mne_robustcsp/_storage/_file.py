@@ -20,7 +20,7 @@ from sklearn.base import BaseEstimator
 from ._tree import Builder, build, decode, encode
 
 _FORMAT = "mne-robustcsp model"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _PIECE = 2**22  # bytes hashed at once; h5py's chunks are at most 1 MiB
 _BEST_PACKING = 1032  # the largest ratio that gzip's format allows
 # Faults of the machine. Other codes, such as EINVAL, come from a damaged address.

@@ -1,5 +1,6 @@
 """Score later trials with a fitted classifier, and adapt it to them."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -14,7 +15,6 @@ from ._lda import SCHEMES, AdaptiveLDA
 from ._odds import per_class
 
 ADAPTATIONS = (*SCHEMES, "align")
-_LOOK_AHEAD = 32  # trials measured at once; after a lasting change they are redone
 
 
 class Adaptive(Protocol):
@@ -44,17 +44,17 @@ def decide(model: Adaptive, window: np.ndarray, share: float = 1.0) -> Decision:
     The window counts as ``share`` of a trial, times its weight. So a stream that
     passes its step over the calibration's trial length adapts by time.
     """
-    trials = model.calibration_.take(window[None])
-    features = model.calibration_.features(trials)
+    trials = model.calibration_.take(window[None], is_window=True)
+    features, repaired = model.calibration_.features(trials)
     decision = Decision(softmax(log_odds(model, trials, features)[0]), trials)
-    lda = configure_lda(model, model.lda_)
+    lda, weights = configure_lda(model, model.lda_), _counts(trials, repaired)
     if model.adaptation == "align":
         model.calibration_ = _follow(
-            model, model.calibration_, trials, 0, features[0], share
+            model, model.calibration_, trials, features[0], weights[0], share
         )
         lda.n_updates_ += 1
     elif model.adaptation is not None:
-        lda.predict_online(features, None, share * trials.weights)
+        lda.predict_online(features, None, share * weights)
     return decision
 
 
@@ -66,26 +66,20 @@ def log_odds(model: Adaptive, trials: LaterTrials, features: np.ndarray) -> np.n
 
 def adapt(model: Adaptive, trials: LaterTrials) -> np.ndarray:
     """Predict each trial and then adapt to it. On an error nothing has changed."""
-    lda, labels = configure_lda(model, model.lda_), trials.stack.trials.labels
-    features = model.calibration_.features(trials)
+    lda, labels = configure_lda(model, model.lda_), trials.covariances.trials.labels
+    calibration = model.calibration_
+    # This pass covers all trials, so that errors and warnings speak of them all.
+    features, repaired = calibration.features(trials)
     if model.adaptation != "align":
-        return lda.predict_online(features, labels, trials.weights)
-    calibration, start = model.calibration_, 0
-    # The first pass covers all trials, so that errors and warnings speak of them all.
-    ahead, raw = trials, features + calibration.tracker.offset
+        return lda.predict_online(features, labels, _counts(trials, repaired))
     for index in range(len(features)):
-        if index - start == len(raw):
-            stack = trials.stack.measurements[index : index + _LOOK_AHEAD]
-            ahead = LaterTrials(
-                TrialCovariances.place(stack, calibration.frame), calibration.yardstick
-            )
-            with muted():
-                raw, start = calibration.front_end.features(ahead), index
-        features[index] = raw[index - start] - calibration.tracker.offset
-        moved = _follow(model, calibration, ahead, index - start, features[index], 1.0)
-        if moved.yardstick is not calibration.yardstick:
-            raw = raw[: index + 1 - start]
-        calibration = moved
+        whole = trials.covariances.measurements[[index]]
+        covariances = TrialCovariances.place(whole, calibration.frame)
+        trial = LaterTrials(covariances, calibration.judge, trials.decoded[[index]])
+        with muted():
+            (features[index],), repaired = calibration.features(trial)
+        weight = _counts(trial, repaired)[0]
+        calibration = _follow(model, calibration, trial, features[index], weight, 1)
     predicted = lda.predict_online(features, labels)
     model.calibration_ = calibration
     lda.n_updates_ += len(features)
@@ -97,7 +91,7 @@ def centre_of(model: Adaptive) -> np.ndarray:
     return model.lda_.means_.mean(axis=0)
 
 
-def configure_lda(model: Any, lda: AdaptiveLDA) -> AdaptiveLDA:
+def configure_lda(model: Any, lda: Any) -> Any:
     """Hand an LDA the classifier's current settings, which may change after a fit."""
     check_option("adaptation", model.adaptation, ADAPTATIONS)
     lda.scheme = None if model.adaptation == "align" else model.adaptation
@@ -109,14 +103,28 @@ def configure_lda(model: Any, lda: AdaptiveLDA) -> AdaptiveLDA:
     return lda
 
 
+def _counts(trials: LaterTrials, repaired: dict[int, float]) -> np.ndarray:
+    """Return how far each trial adapts the model: by its weight after any repair."""
+    weights = trials.weights.copy()
+    weights[list(repaired)] = list(repaired.values())
+    return weights
+
+
 def _follow(
     model: Adaptive,
     calibration: Calibration,
-    trials: LaterTrials,
-    index: int,
+    trial: LaterTrials,
     features: np.ndarray,
+    weight: float,
     share: float,
 ) -> Calibration:
+    """Return the calibration after one trial, which counts as ``share`` of one."""
     centre = centre_of(model)
     rate = check_number("mean_rate", model.mean_rate, maximum=1.0)
-    return calibration.following(trials, index, features - centre, centre, share, rate)
+    tracker = calibration.tracker.moved(features - centre, share * weight, rate)
+    tracker = tracker.watching(trial, share, calibration.length_of(trial))
+    if tracker.is_in_doubt and rate > 0:
+        if change := tracker.lasting_change(trial):
+            return calibration.aligned(change, change.covariances.measurements, centre)
+        tracker = tracker.reassured()
+    return replace(calibration, tracker=tracker)

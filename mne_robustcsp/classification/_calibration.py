@@ -8,24 +8,30 @@ import numpy as np
 from .._data import (
     Channels,
     Frame,
+    Interval,
+    Measurements,
     TrialCovariances,
     Trials,
+    accepting_nan,
     check_same_events,
+    cropped,
     measure_later,
+    overlaps,
+    span_of,
     warn_if_other_events,
 )
 from .._storage import stored
-from ..covariance import Weighing
-from ..outliers import LaterTrials, Yardstick
+from .._warnings import warn
+from ..outliers import Judge, Judged, LaterTrials
 from ._alignment import Tracker
 from ._front_end import FrontEnd
 
 
 @stored(
-    "Extractor",
+    "Calibration",
     "channels",
     "frame",
-    "yardstick",
+    "judge",
     "front_end",
     "labels",
     "conditions",
@@ -34,6 +40,9 @@ from ._front_end import FrontEnd
     "spectrum",
     "temperature",
     "short_window_exponent",
+    "interval",
+    "epoch",
+    "takes_nan",
     "tracker",
 )
 @dataclass
@@ -42,23 +51,29 @@ class Calibration:
 
     channels: Channels
     frame: Frame
-    yardstick: Yardstick
+    judge: Judge
     front_end: FrontEnd
     labels: list[Any]
     #: Condition names by label, where the labels were event codes.
     conditions: dict[Any, str]
     #: Whether the fit saw Epochs, but labels other than their event codes.
     has_own_labels: bool
-    #: The length of the calibration's trials.
+    #: The length of the decoded part of the calibration's trials.
     n_times: int
     #: The calibration's power in each cosine, if it came filtered. A stream needs it.
     spectrum: np.ndarray | None = None
     #: What turns the LDA's scores into honest log odds, for trials of ``n_times``.
     temperature: float = 1.0
     short_window_exponent: float = 1.0
+    interval: Interval | None = None
+    #: The start in seconds and the length of the calibration's whole trials.
+    epoch: tuple[float, int] = (0.0, 0)
+    takes_nan: bool = False
     tracker: Tracker = field(default_factory=Tracker)
 
-    def take(self, X: Any, y: Any = None, use_events: bool = False) -> LaterTrials:
+    def take(
+        self, X: Any, y: Any = None, use_events: bool = False, is_window: bool = False
+    ) -> LaterTrials:
         """Take what a user passed. ``use_events`` lets Epochs bring their labels."""
         measurements = measure_later(
             X,
@@ -72,60 +87,64 @@ class Calibration:
             self._check_events(measurements.trials)
         if measurements.trials.conditions:
             warn_if_other_events(self.conditions, measurements.trials.conditions)
-        return LaterTrials(
-            TrialCovariances.place(measurements, self.frame), self.yardstick
-        )
+        if self.takes_nan:
+            measurements = accepting_nan(measurements)
+        covariances = TrialCovariances.place(measurements, self.frame)
+        whole = covariances.measurements
+        decoded = whole if is_window else self._decoded(whole)
+        return LaterTrials(covariances, self.judge, decoded)
 
-    def features(self, trials: LaterTrials) -> np.ndarray:
-        """Return what the LDA sees, (n_trials, n_features)."""
-        return self.front_end.features(trials) - self.tracker.offset
+    def features(self, trials: LaterTrials) -> tuple[np.ndarray, dict[int, float]]:
+        """Return what the LDA sees, and the weight of each trial that was repaired."""
+        features, repaired = self.front_end.features(trials)
+        return features - self.tracker.offset, repaired
 
     def class_names(self) -> list[str]:
         """Return the condition names where the fit had them, else the labels."""
         return [str(self.conditions.get(label, label)) for label in self.labels]
 
     def length_of(self, trials: LaterTrials) -> float:
-        """Return the duration of these trials over that of the calibration's."""
-        own, fitted_rate = trials.stack.trials, self.channels.sfreq
-        stretch = fitted_rate / own.sfreq if fitted_rate and own.sfreq else 1.0
-        return stretch * own.n_times / self.n_times
+        """Return the decoded duration of these trials over the calibration's."""
+        own = trials.decoded.trials
+        return own.stretch * own.n_times / self.n_times
 
     def temperature_for(self, trials: LaterTrials) -> float:
         """Return the temperature, which is lower for windows that show less."""
         shortness = min(self.length_of(trials), 1.0)
         return self.temperature * shortness**self.short_window_exponent
 
-    def aligned(self, weighing: Weighing, centre: np.ndarray) -> "Calibration":
+    def aligned(
+        self, judged: Judged, decoded: Measurements, centre: np.ndarray
+    ) -> "Calibration":
         """Take these trials as the ordinary ones, with features about ``centre``."""
-        stack, front_end = weighing.stack, self.front_end.aligned(weighing)
-        features = front_end.features(LaterTrials(stack, weighing.yardstick))
-        mean = np.average(features, axis=0, weights=weighing.weights)
+        front_end, weights = self.front_end.aligned(judged, decoded)
+        trials = LaterTrials(judged.covariances, judged.judge, decoded)
+        mean = np.average(front_end.features(trials)[0], axis=0, weights=weights)
         return replace(
             self,
-            frame=stack.frame,
-            yardstick=weighing.yardstick,
+            frame=judged.covariances.frame,
+            judge=judged.judge,
             front_end=front_end,
-            tracker=Tracker(mean - centre, float(weighing.weights.sum())),
+            tracker=self.tracker.restarted(mean - centre, float(weights.sum())),
         )
 
-    def following(
-        self,
-        trials: LaterTrials,
-        index: int,
-        deviation: np.ndarray,
-        centre: np.ndarray,
-        share: float,
-        rate: float,
-    ) -> "Calibration":
-        """Return the calibration after one trial, whose features are off by so much."""
-        tracker = self.tracker.moved(deviation, share * trials.weights[index], rate)
-        tracker = tracker.watching(trials, index, share, self.length_of(trials))
-        if tracker.is_in_doubt and rate > 0:
-            sfreq = trials.stack.trials.sfreq
-            if change := tracker.lasting_change(self.channels, self.frame, sfreq):
-                return self.aligned(change, centre)
-            tracker = tracker.reassured()
-        return replace(self, tracker=tracker)
+    def _decoded(self, whole: Measurements) -> Measurements:
+        trials, (start, length) = whole.trials, self.epoch
+        if self.interval is None:
+            return whole
+        if trials.events is None:  # an array of the same length is cut alike
+            if trials.n_times != length:
+                return whole
+            whole = replace(whole, trials=replace(trials, tmin=start))
+        if overlaps(self.interval, whole.trials):
+            return cropped(whole, self.interval)
+        if length != self.n_times:
+            warn(
+                "These trials run from {:g} to {:g} s, but the model decodes {:g} to "
+                "{:g} s, so it takes them whole. Cut them around the same event as at "
+                "the fit.".format(*span_of(trials), *self.interval)
+            )
+        return whole
 
     def _check_events(self, trials: Trials) -> None:
         check_same_events(self.conditions, trials.conditions)

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from copy import deepcopy
-from dataclasses import replace
-from typing import Any, NamedTuple, Self
+from copy import copy, deepcopy
+from os import PathLike
+from typing import Any, Self
 
 import mne
 import numpy as np
@@ -14,29 +14,20 @@ from sklearn.base import ClassifierMixin
 from sklearn.utils.validation import check_is_fitted
 
 from .._base import EpochsEstimator, Verbose
-from .._data import CommonPicks, Measurements, in_band, measure
+from .._data import TrialCovariances
 from .._docs import fill_doc
-from .._storage import stored
+from .._storage import stored, write_model
 from .._threads import computing
-from ..covariance import Weighing, describe_fit, weigh
-from ..spatial_filters import BaseCSP, Grid, TopomapMixin
+from ..covariance import describe_fit
+from ..spatial_filters import BaseCSP, TopomapMixin
 from ..verdicts import verdicts, write_metadata
-from ._adaptation import adapt, centre_of, configure_lda, log_odds
-from ._alignment import Tracker, warn_of_dead_channels, weigh_for_alignment
+from ._adaptation import adapt, centre_of, log_odds
+from ._alignment import warn_if_few, warn_of_dead_channels
 from ._calibration import Calibration
-from ._components import grid_of
-from ._default import fit_default, fit_prior_alone
 from ._evidence import EvidenceMixin
-from ._front_end import FittedFrontEnd
+from ._fitting import align_prior, fit_classifier, measure_for
 from ._lda import SUPERVISED, AdaptiveLDA, check_declared_classes, check_weights
-from ._prior import BasePrior, group_of
-from ._single_csp import csp_temperature, fit_single_csp
-
-
-class _Unlabelled(NamedTuple):
-    """Trials that a fit only aligns its prior on."""
-
-    X: Any
+from ._prior import BasePrior
 
 
 @stored(
@@ -55,15 +46,18 @@ class _Unlabelled(NamedTuple):
     "lda_",
     "rank_",
     "prior_weight_",
-    extractor="calibration_",
+    "repaired_weights_",
+    "interval_",
+    "origins_",
+    calibration="calibration_",
 )
 @fill_doc
 class RobustCSPClassifier(
     EvidenceMixin, TopomapMixin, ClassifierMixin, EpochsEstimator
 ):
-    """Classify trials, and keep the bad ones out of both the filters and the LDA.
+    """Classify trials: repair what is damaged, and weigh out what cannot be saved.
 
-    By default the data's pass band is split into halves and quarters. In each band, a
+    By default the data's pass band is taken whole and in quarters. In each band, a
     ridge regression tells the classes apart by how a trial's covariance departs from
     the mean, and the best spatial filters of all bands count most. There is nothing to
     tune. Pass ``spatial_filter=RobustCSP()`` for the classic pipeline instead: one
@@ -77,12 +71,22 @@ class RobustCSPClassifier(
     prior : GroupPrior | None
         What was learned from other people or days, fitted. It joins the default model
         as far as the training trials bear it out. See :ref:`transfer`.
+    repair : bool | "auto"
+        Whether to rebuild the damaged part of each trial, in the fit and later.
+        ``"auto"`` repairs for the default model, and leaves a ``spatial_filter`` as it
+        was published. See :ref:`repair`.
+    interval : "auto" | tuple of float | None
+        The part of each epoch that is decoded: ``(tmin, tmax)`` in seconds on the axis
+        of ``epochs.times``, or None for all of it. ``"auto"`` leaves out a baseline and
+        the room after the task, unless the training trials speak against that. Later
+        Epochs are cut to the same times. An array starts at 0 s, and is whole by
+        default; a later one is cut only if it is as long as the trials of the fit.
     adaptation : "align" | "pmean" | "pmean-pcov" | "mean-pcov" | "window" | None
         What :meth:`partial_fit` and :meth:`predict_online` do with each trial.
         ``"align"`` is :meth:`aligned_to` from earlier trials only: it needs no labels,
         assumes that the classes come about equally often, and recovers from a lasting
         change after 6 trials. The others move the LDA; see :class:`AdaptiveLDA`. A
-        trial counts only as far as its weight from :meth:`score_trials` allows.
+        trial counts by its weight, after repair if it needs one.
     mean_rate : float
         Share of a new trial in a running mean, 0 to 1.
     cov_rate : float
@@ -90,8 +94,9 @@ class RobustCSPClassifier(
     window : int
         Trials that the ``"window"`` scheme remembers.
     shrinkage : float | "auto" | None
-        Shrinkage of the LDA's covariance. For the default model on three or more
-        classes, ``"auto"`` is 0.9.
+        Shrinkage of the LDA's covariance. The default model gives log odds by itself,
+        so there it acts only while the covariance of three or more classes adapts, and
+        ``"auto"`` is 0.9.
     %(band)s
     %(picks)s
     %(info)s
@@ -102,8 +107,10 @@ class RobustCSPClassifier(
     classes_ : ndarray, shape (n_classes,)
         The sorted labels.
     weights_ : ndarray, shape (n_trials,)
-        The weight of each training trial, 0 to 1, in input order: the ``trial_weight``
-        of :func:`add_trial_weights`.
+        How plausible each training trial is as recorded, 0 to 1, in input order: the
+        ``trial_weight`` of :func:`add_trial_weights`.
+    repaired_weights_ : ndarray, shape (n_trials,)
+        How much each training trial counted, after its repair.
     outlier_scores_ : ndarray, shape (n_trials,)
         The training trials' scores, as from :func:`add_trial_weights`.
     segments_ : ndarray, shape (n_trials,)
@@ -111,9 +118,12 @@ class RobustCSPClassifier(
     band_ : ndarray, shape (2,) | None
         The band that is decoded, in Hz, or in cycles per sample if no rate is known.
         None if ``spatial_filter`` takes the data as they are.
+    interval_ : tuple of float | None
+        The times of the first and the last sample that are decoded, in seconds. None
+        if trials are taken whole, however they are cut.
     filters_ : ndarray, shape (n_components, n_channels)
-        Those of ``spatial_filter_``, or else the leading pair of each band (and
-        within it, of each two classes).
+        Those of ``spatial_filter_``, or else the filters on which the default model's
+        score depends most, the most telling first.
     patterns_ : ndarray, shape (n_components, n_channels)
         The matching patterns.
     evals_ : ndarray, shape (n_components,)
@@ -126,8 +136,8 @@ class RobustCSPClassifier(
     spatial_filter_ : RobustCSP | StationaryCSP | DivergenceCSP | None
         The fitted copy of ``spatial_filter``.
     lda_ : AdaptiveLDA
-        The last step. By default its features are the classes' scores, and it
-        changes them only once it adapts.
+        The last step. By default its features are the model's log odds, and it moves
+        them only once it adapts.
     prior_weight_ : float
         The prior's share in the score, 0 to 1; 0 without a prior. With more than two
         classes it is the mean over their pairs.
@@ -146,11 +156,22 @@ class RobustCSPClassifier(
     >>> figure = classifier.plot_patterns()
     """
 
+    classes_: np.ndarray
+    band_: np.ndarray | None
+    interval_: Any
+    prior_weight_: float
+    lda_: AdaptiveLDA
+    calibration_: Calibration
+    #: The band in Hz of each of the default's filters, and the class strongest in it.
+    origins_: list[tuple[np.ndarray, int]] | None
+
     def __init__(
         self,
         spatial_filter: BaseCSP | None = None,
         *,
         prior: BasePrior | None = None,
+        repair: bool | str = "auto",
+        interval: Any = "auto",
         adaptation: str | None = None,
         mean_rate: float = 0.05,
         cov_rate: float = 0.03,
@@ -163,6 +184,8 @@ class RobustCSPClassifier(
     ) -> None:
         self.spatial_filter = spatial_filter
         self.prior = prior
+        self.repair = repair
+        self.interval = interval
         self.adaptation = adaptation
         self.mean_rate = mean_rate
         self.cov_rate = cov_rate
@@ -175,7 +198,7 @@ class RobustCSPClassifier(
 
     @fill_doc
     def fit(self, X: Any, y: Any = None) -> Self:
-        """Calibrate: weigh the trials, then fit the filters and the LDA.
+        """Calibrate: repair and weigh the trials, then fit the model.
 
         Parameters
         ----------
@@ -187,21 +210,8 @@ class RobustCSPClassifier(
         self : instance
             The fitted estimator.
         """
-        if isinstance(X, _Unlabelled) and self.prior is not None:
-            with self._fitting(False):
-                self._align_prior(
-                    self.prior.group_, measure(X.X, picks=self.picks, info=self.info)
-                )
-            return self
         with self._fitting(self.verbose):
-            configure_lda(self, AdaptiveLDA())  # refuses a misspelt scheme at once
-            measurements = in_band(measure_for(self, X, y), self.band)
-            weighing, fitted = self._fit_front_end(measurements)
-            self._record(weighing, fitted, weighing.classes)
-            if (csp := fitted.spatial_filter) is not None:
-                self.calibration_.temperature = csp_temperature(
-                    weighing, csp, self.lda_, fitted.examples.features
-                )
+            fit_classifier(self, X, y)
         return self
 
     @fill_doc
@@ -223,11 +233,13 @@ class RobustCSPClassifier(
         """
         calibration = self._calibration()
         with computing():
-            weighing = weigh_for_alignment(calibration.take(X).stack.measurements)
-            warn_of_dead_channels(weighing, calibration.frame)
-            aligned = deepcopy(self)
+            trials = calibration.take(X)
+            warn_if_few(len(trials.decoded))
+            covariances = TrialCovariances.build(trials.covariances.measurements)
+            warn_of_dead_channels(covariances, calibration.frame)
+            judged, aligned = calibration.judge.anew(covariances), deepcopy(self)
             aligned.calibration_ = aligned.calibration_.aligned(
-                weighing, centre_of(self)
+                judged, trials.decoded, centre_of(self)
             )
         return aligned
 
@@ -298,7 +310,7 @@ class RobustCSPClassifier(
         accuracy : float
             The share of correct predictions.
         """
-        stack = self._calibration().take(X, y, use_events=True).stack
+        stack = self._calibration().take(X, y, use_events=True).covariances
         labels, _ = stack.trials.classes(minimum=1)
         if isinstance(labels.tolist()[0], str) != isinstance(self.classes_[0], str):
             raise ValueError(
@@ -378,11 +390,10 @@ class RobustCSPClassifier(
         -------
         verdicts : pandas.DataFrame
             One row per trial, with the columns of :func:`add_trial_weights`.
-            ``trial_weight`` is 1 for an ordinary trial, and is how far a trial adapts
-            the classifier.
+            They describe the whole trial as recorded, before any repair.
         """
         trials = self._calibration().take(X)
-        trials.stack.warn_if_other_unit()
+        trials.covariances.warn_if_other_unit()
         return verdicts(trials)
 
     def add_trial_weights(self, epochs: mne.BaseEpochs) -> mne.BaseEpochs:
@@ -401,67 +412,29 @@ class RobustCSPClassifier(
         write_metadata(epochs, self.score_trials(epochs))
         return epochs
 
-    def _fit_front_end(
-        self, measurements: Measurements
-    ) -> tuple[Weighing, FittedFrontEnd]:
-        csp, group = self.spatial_filter, group_of(self.prior)
-        if csp is None:
-            weighing = weigh(measurements, to_classify=True)
-            return weighing, fit_default(weighing, group)
-        if group is not None:
-            raise ValueError(
-                "A prior joins the default model only. Leave out spatial_filter, or "
-                "else the prior."
-            )
-        weighing = weigh(
-            measurements, csp.covariance_estimator, rank=csp.rank, to_classify=True
-        )
-        return weighing, fit_single_csp(weighing, csp)
-
-    def _record(
-        self, weighing: Weighing, fitted: FittedFrontEnd, classes: np.ndarray
+    def save(
+        self,
+        fname: str | PathLike[str],
+        overwrite: bool = False,
+        *,
+        include_prior: bool = True,
     ) -> None:
-        trials = weighing.stack.trials
-        self.channels_, self.rank_ = trials.channels, weighing.stack.rank
-        self.classes_, self.spatial_filter_ = classes, fitted.spatial_filter
-        self.weights_, self.outlier_scores_ = weighing.weights, weighing.scores
-        self.segments_, self.band_ = weighing.segments, None
-        if fitted.spatial_filter is None or weighing.stack.frame.band is not None:
-            edges = weighing.stack.measurements.pass_band
-            self.band_ = np.multiply(edges, trials.sfreq or 1)
-        self.filters_, self.patterns_, self.evals_ = fitted.components
-        self.bands_ = (
-            None if fitted.bands is None else fitted.bands * (trials.sfreq or 1)
-        )
-        self.band_weights_ = fitted.band_weights
-        self.calibration_ = Calibration(
-            trials.channels,
-            weighing.stack.frame,
-            weighing.yardstick,
-            fitted.front_end,
-            classes.tolist(),
-            trials.conditions,
-            trials.has_own_labels,
-            trials.n_times,
-            weighing.stack.measurements.filtered_spectrum(),
-            short_window_exponent=fitted.short_window_exponent,
-        )
-        self.prior_weight_ = fitted.prior_weight
-        auto = isinstance(self.shrinkage, str) and self.shrinkage == "auto"
-        lda = AdaptiveLDA(shrinkage=fitted.auto_shrinkage if auto else self.shrinkage)
-        features, codes, weights = fitted.examples
-        self.lda_ = configure_lda(self, lda).fit(features, classes[codes], weights)
+        """Write the classifier to an HDF5 file, for :func:`read_model`.
 
-    def _align_prior(self, group: Any, measurements: Measurements) -> None:
-        weighing = weigh_for_alignment(in_band(measurements, self.band))
-        self._record(weighing, fit_prior_alone(weighing, group), np.array(group.labels))
-        self.band_ = np.array(self.bands_)[0]
-        self.calibration_ = replace(
-            self.calibration_,
-            conditions=dict(zip(group.labels, group.conditions, strict=True)),
-            has_own_labels=False,
-            tracker=Tracker(n_seen=float(weighing.weights.sum())),
-        )
+        Parameters
+        ----------
+        fname : path-like
+            The file, usually ending in ``.h5``.
+        overwrite : bool
+            Whether to replace an existing file. It stays whole until the new one is
+            complete.
+        include_prior : bool
+            Whether to keep the ``prior`` argument, which holds the trial covariances
+            of other people. Without it the classifier gives the same answers, aligns
+            and adapts, but a new fit has no prior.
+        """
+        model = self if include_prior else copy(self).set_params(prior=None)
+        write_model(model, fname, overwrite)
 
     def _calibration(self) -> Calibration:
         check_is_fitted(self)
@@ -469,18 +442,17 @@ class RobustCSPClassifier(
 
     def _scores(self, X: Any) -> np.ndarray:
         trials = self._calibration().take(X)
-        return log_odds(self, trials, self.calibration_.features(trials))
+        return log_odds(self, trials, self.calibration_.features(trials)[0])
 
     def _component_names(self) -> list[str]:
-        if (grid := self._component_grid()) is None:
+        if self.origins_ is None:
             return super()._component_names()
-        return [f"{band}\n{row}" for band in grid.columns for row in grid.rows]
-
-    def _component_grid(self) -> Grid | None:
-        if self.bands_ is None or self.band_weights_ is None:
-            return None
+        style = "{:.0f}-{:.0f} Hz" if self.channels_.sfreq else "{:.2f}-{:.2f}"
         names = self.calibration_.class_names()
-        return grid_of(self.bands_, self.band_weights_, names, self.channels_.sfreq)
+        return [
+            f"{style.format(*band)}\nmore in\n{names[code]}"
+            for band, code in self.origins_
+        ]
 
     def _findings(self) -> dict[str, str]:
         estimators = getattr(self.spatial_filter_, "covariance_estimators_", [])
@@ -489,37 +461,20 @@ class RobustCSPClassifier(
         if self.band_ is not None:
             unit = "Hz" if self.channels_.sfreq else "cycles per sample"
             found["band"] = f"{self.band_[0]:.3g}-{self.band_[1]:.3g} {unit}"
-        if self.bands_ is not None:
-            found["bands"] = str(len(self.bands_))
-        if self.prior is not None:
+        if self.calibration_.n_times < self.calibration_.epoch[1]:
+            found["interval"] = "{:.3g} to {:.3g} s".format(*self.interval_)
+        if self.prior is not None or self.prior_weight_:
             found["prior weight"] = f"{self.prior_weight_:.2f}"
         if self.adaptation is not None:
             found["updates"] = str(self.lda_.n_updates_)
         return found
 
 
-def measure_for(model: RobustCSPClassifier | BaseCSP, X: Any, y: Any) -> Measurements:
-    """Take training trials on the channels that the model's options choose."""
-    inner, picks, info = getattr(model, "spatial_filter", None), model.picks, model.info
-    if inner is None:
-        return measure(X, y, picks=picks, info=info)
-    if not isinstance(inner, BaseCSP):
-        raise TypeError(
-            "spatial_filter must be None or a RobustCSP, StationaryCSP "
-            f"or DivergenceCSP, got {inner!r}. For MNE's CSP, pass "
-            "RobustCSP(covariance_estimator='sample')."
-        )
-    if inner.transform_into == "csp_space":
-        raise ValueError("The LDA needs transform_into='average_power'.")
-    if inner.picks is not None:
-        picks = inner.picks if picks is None else CommonPicks(inner.picks, picks)
-    return measure(X, y, picks=picks, info=info or inner.info)
-
-
 def from_prior_alone(
     prior: BasePrior, band: Any, picks: Any, X: Any, info: mne.Info | None
 ) -> RobustCSPClassifier:
     """Return the classifier that a fitted prior gives for unlabelled trials."""
-    return RobustCSPClassifier(prior=prior, band=band, picks=picks, info=info).fit(
-        _Unlabelled(X)
-    )
+    classifier = RobustCSPClassifier(prior=prior, band=band, picks=picks, info=info)
+    with computing():
+        align_prior(classifier, X)
+    return classifier

@@ -7,18 +7,20 @@ without choosing how many to keep. Each squared eigenvalue first gains the mean 
 all, so that a few channels are not left with a single filter.
 """
 
-from dataclasses import dataclass
 from math import isqrt
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._data import Dependence
 from .._math.linalg import RIDGE, diagonals
+from ._odds import PairLabels
 
 _PENALTY = 3.0  # times a trial's mean squared distance from the mean
-_N_FOLDS = 10
+_N_FOLDS = 5
 _BLOCK = 300  # trials in one regression; averaging blocks keeps the time linear
 _FREE_INTERCEPT = 1e3  # a constant feature this large goes unpenalised
+_LEAST_SPREAD = 1e-5  # what single precision can tell from 0
 
 
 def interleaved_folds(
@@ -33,28 +35,23 @@ def interleaved_folds(
     return folds
 
 
-@dataclass
-class Contrast:
+class Contrast(NamedTuple):
     """A score for the second class, which is 0 at the mean of the trials."""
 
     #: What each band's departure is multiplied with, entry by entry, (bands, n * n).
     coefficients: np.ndarray
     offset: float
-    #: The score of each trial under a model that was fitted without it.
+    #: The score of every trial under a model that was fitted without it.
     unseen: np.ndarray
 
 
 class ContrastFit:
     """Takes one band after the other, so that only one need be in memory."""
 
-    def __init__(
-        self,
-        is_second: np.ndarray,
-        weights: np.ndarray,
-        dependence: Dependence | None = None,
-    ) -> None:
-        self._is_second, self._weights = is_second, weights
-        dependence = dependence or Dependence.none(len(weights))
+    def __init__(self, pair: PairLabels) -> None:
+        is_second, weights = self._is_second, self._weights = pair[:2]
+        self._members = pair.members
+        dependence = pair.dependence or Dependence.none(len(weights))
         leaders, groups = np.unique(dependence.leaders, return_inverse=True)
         self._folds = interleaved_folds(
             is_second[leaders] * 1, (weights / dependence.shares)[leaders], _N_FOLDS
@@ -66,49 +63,50 @@ class ContrastFit:
         blocks = np.argsort(np.lexsort((self._folds, is_second))) % n_blocks
         self._blocks = [np.flatnonzero(blocks == block) for block in range(n_blocks)]
         self._coefficients: list[np.ndarray] = []
-        self._scores = np.zeros(self._unseen.shape)
+        self._scores: Any = 0.0
         self._squared_norms = np.zeros(len(self._unseen))
-        self._offset = 0.0
 
     def add_band(self, flat: np.ndarray) -> None:
-        """Fit a band, given its departures of about unit length, (trials, n * n)."""
-        duals = np.empty(self._unseen.shape)
+        """Fit a band, given all trials' departures of about unit length."""
+        rows = np.arange(len(flat))[self._members]
+        duals = np.zeros((len(self._unseen), len(flat)))
         for block in self._blocks:
-            features = flat if len(block) == len(flat) else flat[block]
-            duals[:, block] = self._duals(features, block)
+            features = flat if len(block) == len(flat) else flat[rows[block]]
+            duals[:, rows[block]] = self._duals(features, block)
         size = isqrt(flat.shape[1])
-        ridge = (duals @ flat).reshape(-1, size, size)
+        ridge = (duals.astype(flat.dtype) @ flat).reshape(-1, size, size)
         squared = ridge @ ridge
         diagonals(squared)[:] += diagonals(squared).mean(axis=1, keepdims=True)
         cubed = (squared @ ridge).reshape(len(ridge), -1)
-        scores = cubed @ flat.T
-        means = scores @ self._weights / self._weights.sum()
-        self._squared_norms += np.vecdot(cubed, cubed)
-        self._scores += scores - means[:, None]
+        self._squared_norms += np.square(cubed, dtype=float).sum(axis=1)
+        self._scores = self._scores + (cubed @ flat.T).astype(float)
         self._coefficients.append(cubed[0].copy())
-        self._offset -= means[0]
 
     def result(self) -> Contrast:
         """Join the bands, on a scale on which unseen trials have unit spread."""
-        norms = np.sqrt(self._squared_norms) + np.finfo(float).tiny ** 0.25
-        own_model = self._folds + 1
-        unseen = self._scores[own_model, np.arange(len(own_model))] / norms[own_model]
-        spread = np.sqrt(np.average(unseen**2, weights=self._weights))
-        if not spread > RIDGE:  # too few trials to leave any out
-            spread = 1.0
-        scale = 1 / (norms[0] * spread)
-        return Contrast(
-            np.array(self._coefficients) * scale, self._offset * scale, unseen / spread
+        norms = np.sqrt(self._squared_norms) + RIDGE**3
+        scores, models = (
+            self._scores / norms[:, None],
+            np.zeros(self._scores.shape[1], int),
         )
+        means = np.average(scores[:, self._members], axis=1, weights=self._weights)
+        models[self._members] = self._folds + 1
+        unseen = (scores - means[:, None])[models, np.arange(len(models))]
+        spread = np.sqrt(np.average(unseen[self._members] ** 2, weights=self._weights))
+        if not spread > _LEAST_SPREAD:  # too few trials to leave any out
+            spread = 1.0
+        coefficients = np.array(self._coefficients) / float(norms[0] * spread)
+        return Contrast(coefficients, -means[0] / spread, unseen / spread)
 
     def _duals(self, features: np.ndarray, block: np.ndarray) -> np.ndarray:
         """Return each model's ridge solution as a weighted sum of the trials."""
         roots = np.sqrt(self._weights[block])
-        system = np.outer(roots, roots) * (features @ features.T + _FREE_INTERCEPT)
+        gram = (features @ features.T).astype(float)
+        system = np.outer(roots, roots) * (gram + _FREE_INTERCEPT)
         inverse = np.linalg.inv(system + _PENALTY * np.eye(len(block)))
         whole = inverse @ (roots * self._is_second[block])
         duals = np.tile(whole, (len(self._unseen), 1))
-        # Leaving out a fold corrects the whole solution, at a tenth of the cost.
+        # Leaving out a fold corrects the whole solution, which is cheaper than a refit.
         for model in range(1, len(duals)):
             out = np.flatnonzero(self._unseen[model, block])
             columns = inverse[:, out]

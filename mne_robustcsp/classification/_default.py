@@ -1,164 +1,184 @@
-"""Fit the default front end: from a person's trials, from a prior, or from both."""
+"""Fit the default model: from a person's trials, from a prior, or from both."""
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from scipy.special import softmax
 
-from .._data import Dependence, Spectra, dependence_of, nested_edges, split_band
+from .._data import Measurements, Spectra, TrialCovariances, dependence_of, split_band
 from .._math.linalg import RIDGE
 from .._warnings import warn
-from ..covariance import Weighing
-from ._bands import BandFrontEnd, Scorer, Steadier, pairs_of
+from ..covariance import warn_of_lost_trials
+from ..outliers import Judged, judge_together
+from ._bands import FilterBank, pairs_of
+from ._cleaning import Cleaned, clean
 from ._components import leading_components
-from ._front_end import Examples, FittedFrontEnd
-from ._odds import (
-    PairLabels,
-    ideal_trials,
-    is_reversed,
-    per_class,
-    prior_share,
-    slope_of,
-)
+from ._front_end import Fitted
+from ._lda import OddsLDA
+from ._odds import PairLabels, is_reversed, per_class, prior_share, slope_of
 from ._own import fit_own
 
-# The class scores add up to zero, so their covariance is singular without shrinkage.
-_SCORE_SHRINKAGE = 0.9
 # What a prior that counts fully adds to the belief that a person can be decoded.
 _PRIOR_CONVICTION = 1.5
 # Bounded features already shrink the score of a noisy window, by about a square root.
 _SHORT_WINDOW_EXPONENT = 0.5
 
 
-def fit_default(weighing: Weighing, group: Any) -> FittedFrontEnd:
+def clean_labelled(
+    recorded: Measurements, decoded: Measurements, edges: np.ndarray, repairs: bool
+) -> tuple[Judged, Cleaned]:
+    """Judge labelled trials as they were recorded, and clean their decoded part."""
+    classes, codes = recorded.trials.classes()
+    decoded.check_size(n_stacks=2)
+    if decoded is recorded:
+        recorded.band_cosines()  # one pass then serves the verdicts too
+    judged = judge_together(TrialCovariances.build(recorded), codes)
+    warn_of_lost_trials(judged, classes, codes)
+    rarest = np.bincount(codes).min() / len(codes)
+    return judged, clean(judged, decoded, edges, repairs, rarest)
+
+
+def labels_by_pair(recorded: Measurements, weights: np.ndarray) -> list[PairLabels]:
+    """Return the trials of every two classes."""
+    (classes, codes), dependence = recorded.trials.classes(), dependence_of(recorded)
+    pairs = []
+    for pair in pairs_of(len(classes)):
+        members = np.isin(codes, pair)
+        own = dependence[members]
+        is_second, counts = codes[members] == pair[1], weights[members] * own.shares
+        pairs.append(PairLabels(is_second, counts, own, members))
+    return pairs
+
+
+def fit_default(
+    recorded: Measurements,
+    decoded: Measurements,
+    group: Any,
+    repairs: bool,
+    lda: OddsLDA,
+) -> Fitted:
     """Learn from labelled trials, which also decide how far a prior counts."""
-    codes, weights, stack = weighing.codes, weighing.weights, weighing.stack
-    n_classes = len(weighing.classes)
-    edges = split_band(*stack.measurements.pass_band, stack.trials.n_times)
-    stack.measurements.check_size(n_stacks=2)
-    steadier, spectra = Steadier.fit(weighing, edges)
-    dependence = dependence_of(stack.measurements)
-    pairs = [_trials_of(p, codes, weights, dependence) for p in pairs_of(n_classes)]
-    own, unseen = fit_own(spectra, nested_edges(edges), weights, pairs)
-    scorers: list[Scorer] = [own]
-    borrowed = np.zeros((len(codes), len(pairs)))
-    if group is not None:
-        prior, borrowed = _borrow(group, weighing, spectra, pairs)
-        scorers.append(prior)
-    rows = [
-        _calibrate(unseen[index], borrowed[members, index], sides)
-        for index, (members, sides) in enumerate(pairs)
-    ]
-    slopes, intercepts, strengths, shares = map(np.array, zip(*rows, strict=True))
-    if not shares.any():
-        scorers = [own]
-    front_end = BandFrontEnd(
-        steadier, scorers, slopes.T[: len(scorers)], intercepts, n_classes
+    classes, codes = recorded.trials.classes()
+    edges = split_band(*recorded.pass_band, decoded.trials.n_times)
+    judged, cleaned = clean_labelled(recorded, decoded, edges, repairs)
+    reader, spectra, weights = cleaned
+    pairs = labels_by_pair(recorded, weights)
+    bands = np.array([edges[[0, -1]], *pairwise(edges)])
+    own, unseen = fit_own(
+        spectra, bands[: 1 if len(edges) == 2 else None], weights, pairs
     )
-    members = (codes == np.arange(n_classes)[:, None]) * weights
-    fitted = _finish(front_end, weighing, spectra, edges, members, strengths.mean())
+    prior: Any = None
+    borrowed = np.zeros_like(unseen)
+    if group is not None:
+        prior, borrowed = _borrow(group, judged.covariances, spectra, weights, pairs)
+    rows = map(_calibrate, unseen.T, borrowed.T, pairs)
+    slopes, intercepts, shares = map(np.array, zip(*rows, strict=True))
+    used = slice(1 + shares.any())
+    bank = FilterBank(
+        reader, [own, prior][used], slopes.T[used], intercepts, len(classes)
+    )
+    lda.fit(bank.class_scores([unseen, borrowed][used]), classes[codes], weights)
+    members = (codes == np.arange(len(classes))[:, None]) * weights
+    fitted = _finish(judged, decoded, cleaned, bank, lda, members)
     return fitted._replace(
         band_weights=_band_weights(own.coefficients), prior_weight=float(shares.mean())
     )
 
 
-def fit_prior_alone(weighing: Weighing, group: Any) -> FittedFrontEnd:
-    """Align a prior on unlabelled trials. Its own guesses decide what is shown."""
-    n_classes = len(group.labels)
-    edges = np.minimum(group.edges / group.rate_of(weighing), 0.5)
-    steadier, spectra = Steadier.fit(weighing, edges)
-    prior = group.lend(weighing, spectra, np.arange(n_classes)).scorer
-    slopes = group.cap_for(weighing).slopes
-    front_end = BandFrontEnd(
-        steadier, [prior], slopes[None], np.zeros(len(slopes)), n_classes
-    )
-    guesses = softmax(per_class(front_end.class_scores(spectra)), axis=1)
-    members = (guesses.T + RIDGE) * weighing.weights
-    fitted = _finish(front_end, weighing, spectra, edges, members, slopes.mean())
-    by_band = prior.coefficients.T.reshape(len(prior.bands), -1)
+def fit_prior_alone(
+    judged: Judged, decoded: Measurements, group: Any, lda: OddsLDA
+) -> Fitted:
+    """Align a prior on unlabelled trials. Its own guesses stand in for the labels."""
+    covariances, classes = judged.covariances, np.array(group.labels)
+    edges = np.minimum(group.edges / group.rate_of(covariances), 0.5)
+    cleaned = reader, spectra, weights = group.preparation.clean(judged, decoded, edges)
+    prior = group.lend(covariances, spectra, weights, np.arange(len(classes)))
+    slopes = group.cap_for(covariances).slopes
+    bank = FilterBank(reader, [prior.scorer], slopes[None], 0 * slopes, len(classes))
+    scores = bank.class_scores([prior.scores()])
+    guesses = softmax(per_class(scores), axis=1).T + RIDGE
+    repeated = np.tile(scores, (len(classes), 1)), classes.repeat(len(scores))
+    lda.fit(*repeated, (guesses * weights).ravel())
+    fitted = _finish(judged, decoded, cleaned, bank, lda, guesses * weights)
+    by_band = prior.scorer.coefficients.T.reshape(len(prior.scorer.bands), -1)
     return fitted._replace(band_weights=_band_weights(by_band), prior_weight=1.0)
 
 
-def _trials_of(
-    pair: tuple[int, int],
-    codes: np.ndarray,
-    weights: np.ndarray,
-    dependence: Dependence,
-) -> tuple[np.ndarray, PairLabels]:
-    """Return a mask of the trials of two classes, and their sides."""
-    members = np.isin(codes, pair)
-    own = dependence[members]
-    weights = weights[members] * own.shares
-    return members, PairLabels(codes[members] == pair[1], weights, own)
+def _finish(
+    judged: Judged,
+    decoded: Measurements,
+    cleaned: Cleaned,
+    bank: FilterBank,
+    lda: OddsLDA,
+    members: np.ndarray,
+) -> Fitted:
+    scorers: list[Any] = bank.scorers
+    candidates = [
+        candidate
+        for scorer, slopes in zip(scorers, bank.slopes, strict=True)
+        for candidate in scorer.candidates(slopes)
+    ]
+    frame = judged.covariances.frame
+    return Fitted(
+        judged,
+        decoded,
+        cleaned.weights,
+        bank,
+        lda,
+        leading_components(candidates, cleaned.spectra, members, frame),
+        short_window_exponent=_SHORT_WINDOW_EXPONENT,
+        bands=scorers[0].bands,
+    )
 
 
 def _band_weights(coefficients: np.ndarray) -> np.ndarray:
     """Return each band's share of the coefficients' length; the features are alike."""
     lengths = np.linalg.norm(coefficients.reshape(len(coefficients), -1), axis=1)
-    return lengths / lengths.sum() if lengths.any() else lengths + 1 / len(lengths)
+    lengths = lengths.astype(float) + np.finfo(float).tiny
+    return lengths / lengths.sum()
 
 
 def _borrow(
     group: Any,
-    weighing: Weighing,
+    covariances: TrialCovariances,
     spectra: Spectra,
-    pairs: list[tuple[np.ndarray, PairLabels]],
-) -> tuple[Scorer, np.ndarray]:
+    weights: np.ndarray,
+    pairs: list[PairLabels],
+) -> tuple[Any, np.ndarray]:
     """Return the prior's scorer and held-out scores; 0 for a pair that it reverses."""
-    loan = group.lend(weighing, spectra, group.match(weighing))
-    scorer, unseen = loan.personalized(pairs)
-    unchanged, names = loan.scores(), weighing.class_names()
+    trials = covariances.trials
+    prior = group.lend(covariances, spectra, weights, group.match(trials))
+    scorer, unseen = prior.personalized(pairs)
+    unchanged, names = prior.scores(), trials.class_names(trials.classes()[0])
     for index, (first, second) in enumerate(pairs_of(len(names))):
-        members, sides = pairs[index]
-        if is_reversed(unchanged[members, index], sides):
-            _warn_of_reversal(names[first], names[second])
+        if is_reversed(unchanged[pairs[index].members, index], pairs[index]):
             unseen[:, index] = 0
+            warn(
+                "The prior is reliably reversed on these trials: it takes "
+                f"{names[first]!r} for {names[second]!r} and the other way round, so "
+                "it is not used for them. Check whether the labels, or the left and "
+                "right channels, are swapped."
+            )
     return scorer, unseen
 
 
 def _calibrate(
-    own: np.ndarray, borrowed: np.ndarray, sides: PairLabels
-) -> tuple[np.ndarray, float, float, float]:
-    """Return one pair's two slopes, its intercept, joint slope and prior's share."""
-    centre = np.average(borrowed, weights=sides.weights)
-    spread = sides.spread(borrowed - centre)
+    own: np.ndarray, borrowed: np.ndarray, pair: PairLabels
+) -> tuple[np.ndarray, float, float]:
+    """Return one pair's two slopes, its intercept, and the prior's share."""
+    own, borrowed = own[pair.members], borrowed[pair.members]
+    centre = np.average(borrowed, weights=pair.weights)
+    spread = pair.spread(borrowed - centre)
     prior = (borrowed - centre) / spread
-    share = prior_share(own, prior, sides) if prior.any() else 0.0
+    share = prior_share(own, prior, pair) if prior.any() else 0.0
     joint = (1 - share) * own + share * prior
-    threshold = sides.threshold(joint)
-    unit = sides.spread(joint - threshold)
+    threshold = pair.threshold(joint)
+    unit = pair.spread(joint - threshold)
     slope = slope_of(
-        sides.signs() * (joint - threshold) / unit,
-        sides.n_trials() * sides.shares(),
+        pair.signs() * (joint - threshold) / unit,
+        pair.n_trials() * pair.shares(),
         1 + _PRIOR_CONVICTION * share,
     )
     slopes = slope / unit * np.array([1 - share, share / spread])
-    return slopes, -slope / unit * threshold - slopes[1] * centre, slope, share
-
-
-def _finish(
-    front_end: BandFrontEnd,
-    weighing: Weighing,
-    spectra: Spectra,
-    edges: np.ndarray,
-    members: np.ndarray,
-    slope: float,
-) -> FittedFrontEnd:
-    """Add what users look at, and an LDA's start that leaves the scores as they are."""
-    features, codes = ideal_trials(len(members), slope, members.shape[1])
-    return FittedFrontEnd(
-        front_end,
-        Examples(features, codes, np.ones(len(codes))),
-        leading_components(spectra, edges, members, weighing.stack.frame),
-        nested_edges(edges),
-        auto_shrinkage="auto" if len(members) == 2 else _SCORE_SHRINKAGE,
-        short_window_exponent=_SHORT_WINDOW_EXPONENT,
-    )
-
-
-def _warn_of_reversal(first: str, second: str) -> None:
-    warn(
-        f"The prior is reliably reversed on these trials: it takes {first!r} for "
-        f"{second!r} and the other way round, so it is not used for them. Check "
-        "whether the labels, or the left and right channels, are swapped."
-    )
+    return slopes, -slope / unit * threshold - slopes[1] * centre, share

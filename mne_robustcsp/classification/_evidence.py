@@ -66,8 +66,6 @@ class EvidenceMixin:
         else:
             band = self.band_ * (1.0 if self.channels_.sfreq else sfreq)
         freqs, times, power = _power(trials, band, sfreq)
-        if np.isnan(power).any():
-            X = _nan_as_zero(X)
         scores = _log_odds(self.decision_function(X), column)
         with muted():
             weights = self.score_trials(X)["trial_weight"].to_numpy()
@@ -140,16 +138,6 @@ def _correlate(
     xx, yy, xy = ((weights * each).sum(axis=0) for each in (x * x, y * y, x * y))
     varies = np.minimum(xx, yy) > 1e-9  # a flat channel's ranks differ by rounding
     return np.divide(xy, np.sqrt(xx * yy), out=np.zeros_like(xy), where=varies)
-
-
-def _nan_as_zero(X: Any) -> Any:
-    """Return a copy that every model can score, with lost samples as a dropout."""
-    if isinstance(X, list | tuple):
-        return [_nan_as_zero(item) for item in X]
-    if isinstance(X, mne.BaseEpochs):
-        with mne.use_log_level("error"):
-            return X.copy().load_data().apply_function(_nan_as_zero, picks="all")
-    return np.where(np.isnan(X), 0, X)
 
 
 def _info(channels: Channels, given: mne.Info | None, times: np.ndarray) -> mne.Info:

@@ -16,6 +16,7 @@ from .._math.lda import (
     Schedule,
     adapt,
     fit_discriminant,
+    odds_discriminant,
     pooled_covariance,
 )
 from .._storage import stored
@@ -26,6 +27,8 @@ SUPERVISED = ("mean-pcov", "window")
 
 # Of its class's total. Less has no effect, except that its ratios overflow.
 _LEAST_RELATIVE_WEIGHT = 1e-20
+# Class scores add up to zero, so their running covariance is singular without it.
+_SCORE_SHRINKAGE = 0.9
 
 stored(
     "Discriminant",
@@ -192,6 +195,8 @@ class AdaptiveLDA(ClassifierMixin, Estimator):
             if _is_ready(X) and _are_labels(y, len(X)):
                 validate_data(self, X, skip_check_array=True)
             else:
+                is_text = isinstance(y, np.ndarray) and y.dtype.kind == "T"
+                y = plain_labels(y) if is_text else y
                 X, y = validate_data(self, X, y, dtype=np.float64)
                 check_classification_targets(y := plain_labels(y))
             self._fit_features(X, y, check_weights(sample_weight, len(X)))
@@ -317,11 +322,14 @@ class AdaptiveLDA(ClassifierMixin, Estimator):
         X, weights = X[counted], weights[counted]
         class_totals = np.bincount(codes, weights)
         felt = weights > _LEAST_RELATIVE_WEIGHT * class_totals[codes]
-        self._model = fit_discriminant(
+        self._model = self._start(
             X[felt], codes[felt], weights[felt], shrinkage, window
         )
         self.priors_, self.shrinkage_ = self._model.priors, self._model.shrinkage
         self.n_features_in_, self.n_updates_ = X.shape[1], 0
+
+    def _start(self, *arguments: Any) -> Discriminant:
+        return fit_discriminant(*arguments)
 
     def _schedule(self) -> Schedule:
         check_option("scheme", self.scheme, SCHEMES)
@@ -394,6 +402,21 @@ class AdaptiveLDA(ClassifierMixin, Estimator):
             "shrinkage": f"{self.shrinkage_:.2g}",
             "updates": str(self.n_updates_),
         }
+
+
+@stored("OddsLDA")
+class OddsLDA(AdaptiveLDA):
+    """The LDA of the default model, whose features are log odds already.
+
+    It passes them on unchanged until it adapts. Its fit takes held-out log odds, and
+    learns only how widely they vary.
+    """
+
+    def _start(self, *arguments: Any) -> Discriminant:
+        scores, codes, weights, shrinkage, window = arguments
+        if shrinkage is None:
+            shrinkage = _SCORE_SHRINKAGE * (scores.shape[1] > 1)
+        return odds_discriminant(scores, codes, weights, shrinkage, window)
 
 
 def _is_ready(X: Any) -> bool:

@@ -35,6 +35,8 @@ class PairLabels(NamedTuple):
     weights: np.ndarray
     #: What must be held out together. None if all trials are independent.
     dependence: Dependence | None = None
+    #: Which of all the trials these are.
+    members: np.ndarray | slice = slice(None)
 
     def n_trials(self) -> float:
         """Return how many trials of equally large classes would tell as much."""
@@ -114,23 +116,3 @@ def is_reversed(scores: np.ndarray, sides: PairLabels) -> bool:
 def fisher_z(scores: np.ndarray, sides: PairLabels) -> float:
     """Return the separation on a scale where its error is 1 / sqrt(trials)."""
     return float(np.arctanh(np.clip(sides.separation(scores), -0.999, 0.999)))
-
-
-def ideal_trials(
-    n_classes: int, slope: float, count: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return about ``count`` features and codes from which LDA learns the identity.
-
-    The features are class scores; of two classes, the log odds of the second. They
-    have the means and the covariance that calibrated scores of this slope have.
-    """
-    gap = np.sqrt(1 + slope**2) - 1
-    if n_classes == 2:
-        means, steps = np.array([[-gap], [gap]]), np.sqrt([[2 * gap]])
-    else:
-        means = gap * (np.eye(n_classes) - 1 / n_classes)
-        steps = np.sqrt(gap * n_classes) * np.eye(n_classes)
-    steps = np.concatenate([steps, -steps])
-    steps = np.tile(steps, (max(count // (n_classes * len(steps)), 1), 1))
-    features = (steps[:, None] + means).reshape(-1, means.shape[1])
-    return features, np.arange(len(features)) % n_classes

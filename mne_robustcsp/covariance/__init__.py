@@ -7,7 +7,7 @@ from ._gaussian import GaussianMDE
 from ._mcd import MCD
 from ._regularize import check_reg, regularized_means
 from ._sample import SampleCovariance
-from ._weighing import Weighing
+from ._weighing import Weighing, warn_of_lost_trials
 from ._wishart import WishartMDE
 from ._wishart_gaussian import WishartGaussianMDE
 
@@ -23,6 +23,7 @@ __all__ = [
     "describe_fit",
     "make_estimator",
     "regularized_means",
+    "warn_of_lost_trials",
     "weigh",
 ]
 

@@ -29,8 +29,8 @@ def regularized_means(weighing: Weighing, reg: Any) -> np.ndarray:
     if reg in (None, "empirical"):
         return weighing.class_means
     subspace, types = (
-        weighing.stack.frame.subspace,
-        weighing.stack.trials.channels.types,
+        weighing.covariances.frame.subspace,
+        weighing.covariances.trials.channels.types,
     )
     if reg == "shrinkage" or not isinstance(reg, str):
         intensity = _MNE_DEFAULT if reg == "shrinkage" else float(reg)
@@ -67,7 +67,7 @@ def _by_type(
 
 
 def _intensity(weighing: Weighing, code: int, reg: str, span: np.ndarray) -> float:
-    stack, members = weighing.stack, weighing.codes == code
+    stack, members = weighing.covariances, weighing.codes == code
     covariance = span.T @ weighing.class_means[code] @ span
     time_weights = getattr(
         weighing.estimators[code], "time_weights_", np.ones(stack.trials.n_times)

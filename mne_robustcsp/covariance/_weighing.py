@@ -11,7 +11,7 @@ import numpy as np
 
 from .._data import Measurements, TrialCovariances, Trials
 from .._warnings import warn
-from ..outliers import OUTLIER_THRESHOLD, Yardstick, judge_together, trial_weights
+from ..outliers import OUTLIER_THRESHOLD, Judged, judge_together
 from ._estimate import Estimate
 
 
@@ -36,11 +36,9 @@ class Weigher(Protocol):
 
 
 @dataclass(eq=False)
-class Weighing:
+class Weighing(Judged):
     """Trials with their one weight, in input order, and the mean of each class."""
 
-    #: The trials as they were recorded.
-    stack: TrialCovariances
     classes: np.ndarray
     #: Each trial's position in ``classes``.
     codes: np.ndarray
@@ -48,11 +46,6 @@ class Weighing:
     estimators: list[Any]
     #: In the subspace, (classes, rank, rank).
     class_means: np.ndarray
-    weights: np.ndarray
-    scores: np.ndarray
-    #: From 0, growing at each lasting change of the recording.
-    segments: np.ndarray
-    yardstick: Yardstick
     #: None where no sample was set aside, which saves a search from keeping copies.
     without_bad_samples: np.ndarray | None
 
@@ -60,16 +53,16 @@ class Weighing:
     def cleaned(self) -> np.ndarray:
         """The trial covariances that every later step must use, (m, rank, rank)."""
         if self.without_bad_samples is None:
-            return self.stack.matrices
+            return self.covariances.matrices
         return self.without_bad_samples
 
     def class_names(self) -> list[str]:
         """Return the condition names where Epochs have them, else the labels."""
-        return self.stack.trials.class_names(self.classes)
+        return self.covariances.trials.class_names(self.classes)
 
     def members_in_time(self) -> list[np.ndarray]:
         """Return the positions of each class's trials, in the order of recording."""
-        order = self.stack.trials.time_order()
+        order = self.covariances.trials.time_order()
         return [order[self.codes[order] == code] for code in range(len(self.classes))]
 
 
@@ -91,8 +84,8 @@ def weigh_classes(
     found = measurements.remember(
         "weighing", settings, lambda: _weigh(stack, estimators, codes, groups)
     )
-    weighing = Weighing(stack, labels, codes, **found)
-    _warn_of_lost_trials(weighing)
+    weighing = Weighing(stack, classes=labels, codes=codes, **found)
+    warn_of_lost_trials(weighing, labels, codes)
     return weighing
 
 
@@ -132,8 +125,8 @@ def _weigh(
         estimator.estimate(stack[own], None if groups is None else groups[own])
         for estimator, own in zip(estimators, members, strict=True)
     ]
-    judgement = judge_together(stack, codes, joined([e.weights for e in estimates]))
-    scores, plausible = judgement.scores, trial_weights(judgement.scores)
+    judged = judge_together(stack, codes)
+    scores, plausible = judged.scores, judged.weights
     estimates = [
         estimator.conclude(stack[own], estimate, scores[own], plausible[own])
         for estimator, estimate, own in zip(estimators, estimates, members, strict=True)
@@ -144,23 +137,27 @@ def _weigh(
         "class_means": np.array([each.covariance for each in estimates]),
         "weights": joined([each.weights for each in estimates]),
         "scores": scores,
-        "segments": judgement.segments,
-        "yardstick": judgement.yardstick,
+        "segments": judged.segments,
+        "judge": judged.judge,
         "without_bad_samples": None if cleaned[0] is None else joined(cleaned),
     }
 
 
-def _warn_of_lost_trials(weighing: Weighing) -> None:
-    n_flat = (~weighing.stack.channel_variances.any(axis=1)).sum()
-    if 2 * n_flat > len(weighing.codes):
+def warn_of_lost_trials(judged: Judged, classes: np.ndarray, codes: np.ndarray) -> None:
+    """Warn if most trials are flat, or if one class alone has no ordinary trial."""
+    n_flat = (~judged.covariances.channel_variances.any(axis=1)).sum()
+    if 2 * n_flat > len(codes):
         warn(
-            f"{n_flat} of {len(weighing.codes)} trials are flat in every channel. "
+            f"{n_flat} of {len(codes)} trials are flat in every channel. "
             "Check the recording, and drop them."
         )
-    n_ordinary = np.bincount(weighing.codes, weighing.scores <= OUTLIER_THRESHOLD)
-    for code in np.flatnonzero((n_ordinary == 0) & (np.bincount(weighing.codes) > 1)):
-        warn(
-            f"All {(weighing.codes == code).sum()} trials of the class "
-            f"{weighing.class_names()[code]!r} are outliers, so nothing reliable can "
-            "be learned of it. Look at them with viz.plot_worst_trials."
-        )
+    counts = np.bincount(codes)
+    n_ordinary = np.bincount(codes, judged.scores <= OUTLIER_THRESHOLD)
+    if (2 * n_ordinary > counts).any():
+        names = judged.covariances.trials.class_names(classes)
+        for code in np.flatnonzero((n_ordinary == 0) & (counts > 1)):
+            warn(
+                f"All {counts[code]} trials of the class {names[code]!r} are outliers, "
+                "so a model may learn their artefacts. Look at them with "
+                "viz.plot_worst_trials."
+            )

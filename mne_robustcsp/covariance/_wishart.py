@@ -20,6 +20,7 @@ from ._mde import MinimumDivergence
 # Sixteen spectra give the effective sample size to a few percent.
 _N_PROBE_TRIALS, _N_PROBE_AXES = 2, 8
 # Times the rank plus 1. With less, spoiled trials of real EEG are ranked worse.
+_LOST = 0.01  # no trial of such a weight is ordinary
 _LEAST_NU = 4.0
 
 
@@ -182,6 +183,8 @@ class WishartMDE(MinimumDivergence):
     def _reweighted(
         self, stack: TrialCovariances, raw: Estimate, weights: np.ndarray
     ) -> Estimate:
+        if weights.max() < _LOST:  # the least bad trial alone would be no mean
+            return Estimate(raw.covariance, weights)
         between = 0.0
         if self.center == "common":
             offsets = stack.measurements.means() - self.location_

@@ -14,6 +14,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._checks import check_number, check_option
 from .._data import (
     OTHER_UNIT,
+    lost_samples,
     other_unit,
     sizes_of,
     unit_message,
@@ -22,7 +23,7 @@ from .._data import (
 from .._threads import single_blas_thread
 from .._warnings import muted, warn
 from ..classification import ADAPTATIONS, SUPERVISED, RobustCSPClassifier, decide
-from ..outliers import OUTLIER_THRESHOLD, LaterTrials
+from ..outliers import OUTLIER_THRESHOLD, LaterTrials, ScoreRules
 from ..verdicts import explain_trial
 from ._filter import WindowFilter
 from ._windows import Windows
@@ -31,6 +32,7 @@ _SHORTEST_WINDOW_S = 0.25  # two cycles of the mu rhythm
 _DROPOUT_S = 0.1  # no live signal stands still this long on every channel
 _FEWEST_SAMPLES = 8  # with fewer, one jump between two offsets could pass for a size
 _N_PROBES = 5  # a few, so that an artefact in one does not decide
+_FEW_LOST = ScoreRules().most_lost
 _LARGEST_VALUE = 1e30  # beyond any unit, and still within single precision
 
 
@@ -118,7 +120,18 @@ class Decider:
 
     def decide(self, end: int, window: np.ndarray, known_fault: str = "") -> Row:
         """Decide on (channels, samples), and then adapt unless it is an outlier."""
-        if fault := self._unreadable(window):
+        fault, gaps = self._unreadable(window), None
+        if self.classifier.calibration_.takes_nan and fault != "too_large":
+            lost = lost_samples(window, has_offsets=True)
+            if fault == "missing" and np.isnan(window).mean(axis=1).max() < _FEW_LOST:
+                fault = ""
+            is_readable = np.isfinite(window[~lost]).all() and lost.mean() < 0.5
+            if is_readable and lost.any():
+                window, gaps = self._filter.bridge(window, lost)
+                known_fault, fault = known_fault or fault, self._unreadable(window)
+            elif not is_readable:
+                fault = fault or self._unreadable(window) or "flat"
+        if fault:
             return self._undecided(end, known_fault or fault)
         known_fault = known_fault or self._filter.hidden_fault(window)
         usual = self._frame.channel_variances
@@ -132,6 +145,8 @@ class Decider:
             # Behind a causal filter, a dropout fades away and never stands still.
             if sizes_of(filtered.var(axis=1)[None], usual)[0] < 1 / OTHER_UNIT:
                 return self._undecided(end, known_fault or "flat")
+            if gaps is not None:  # for the repair to know
+                filtered = np.where(gaps, np.nan, filtered)
             share = 0.0 if known_fault else self._share_of_trial
             with muted():  # the row says what is wrong
                 probabilities, trial = decide(

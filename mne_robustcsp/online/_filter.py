@@ -7,9 +7,12 @@ import numpy as np
 
 from .._data import (
     MOTOR_HZ,
+    Band,
     Response,
     apply_response,
+    bridged,
     fit_response,
+    long_gaps,
     mains_lines,
     match_reference,
     removed_directions,
@@ -43,6 +46,8 @@ class WindowFilter:
         if self._reference is not None:
             self.rows = np.r_[self.rows, self._reference.rows]
         self._response, self._lines = _response(classifier, sfreq), mains_lines(sfreq)
+        low, high = (min(hz / sfreq, 0.5) for hz in MOTOR_HZ)
+        self._rhythms = frame.band or Band((low, high), self._lines, sfreq)
         self._has_moved: np.ndarray | None = None
 
     def look_at_reference(self, samples: np.ndarray) -> None:
@@ -65,6 +70,12 @@ class WindowFilter:
                 )
         self._has_moved = self._has_moved | moves
         return "flat" if (self._is_used & self._has_moved & ~moves).any() else ""
+
+    def bridge(self, window: np.ndarray, lost: np.ndarray) -> tuple[np.ndarray, ...]:
+        """Return a window without gaps, and the long ones among the picks."""
+        trends = self._rhythms.trends(window.shape[1])
+        gaps = long_gaps(lost[: len(self._names)], 2 * self._rhythms.edges[1])
+        return bridged(window, lost, trends), gaps
 
     def __call__(self, window: np.ndarray) -> np.ndarray:
         """Turn (rows, samples) into the picks as the classifier expects them."""

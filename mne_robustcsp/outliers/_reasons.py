@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from .._math.profiles import SHARE, flat_channels, own_levels
 from .._math.robust import median
-from ._scores import Norm, Reference, nearest_norms
+from ._norms import Norm, Reference
+from ._profiles import SHARE, Faults, own_levels
 
 _CHANGED = float(np.log(2))  # ordinary EEG drifts by less than twice its power
 _BRIDGED = float(np.log(20))  # of a channel's own share and own variance alike
@@ -31,10 +31,10 @@ class Explanation:
 
 def worst_channels(profiles: np.ndarray, reference: Reference) -> np.ndarray:
     """Return for each trial the channel whose own variance has changed most."""
-    usual = [norm.levels for norm in nearest_norms(profiles, reference)]
+    usual = [norm.levels for norm in reference.nearest_norms(profiles)]
     changes = np.abs(own_levels(profiles) - usual)
     # The neighbour of a flat channel changes too, for having lost it.
-    flat = flat_channels(profiles, reference.usual_levels)
+    flat = Faults().are_flat(profiles, reference.usual_levels)
     return np.where(flat.any(axis=1, keepdims=True) & ~flat, 0, changes).argmax(axis=1)
 
 
@@ -44,10 +44,10 @@ def explain(
     """Explain flagged trials, given in the subspace as (trials, D, samples)."""
     n_times = signals.shape[-1]
     width = max(round(_SMOOTHING_S * sfreq) if sfreq else n_times // 30, 1)
-    flat = flat_channels(profiles, reference.usual_levels)
+    flat = Faults().are_flat(profiles, reference.usual_levels)
     return [
         _explain(signals[trial], profiles[trial], flat[trial], norm, width)
-        for trial, norm in enumerate(nearest_norms(profiles, reference))
+        for trial, norm in enumerate(reference.nearest_norms(profiles))
     ]
 
 

@@ -5,8 +5,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from .._math.profiles import SHARE, VARIANCE, flat_channels, own_levels, usual_levels
 from .._math.robust import median
+from ._profiles import SHARE, VARIANCE, Faults, own_levels, usual_levels
 
 _SHORTEST = 10  # fewer trials cannot be judged among themselves
 _BLOCK = 5  # the median of this many trials ignores scattered artefacts
@@ -32,14 +32,14 @@ _FEWEST_CAP_CHANNELS = 8
 
 
 def find_segments(
-    profiles: np.ndarray, codes: np.ndarray
+    profiles: np.ndarray, codes: np.ndarray, faults: Faults
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return each trial's segment, from 0, and flags of the trials with a fault.
 
     A fault is a flat channel, or a stretch with a loose or bridged electrode or with
     nothing but artefacts. It is no segment: its trials join the one before them.
     """
-    faulty = flat_channels(profiles, usual_levels(profiles)).sum(axis=1) > 0
+    faulty = faults.are_flat(profiles, usual_levels(profiles)).sum(axis=1) > 0
     starts = np.zeros(len(profiles), int)
     live = np.flatnonzero(~faulty)
     if len(live) < 2 * _SHORTEST:

@@ -5,12 +5,11 @@ from ._divergence import DivergenceCSP
 from ._gaussian_divergence import gaussian_divergence
 from ._robust import RobustCSP
 from ._stationary import StationaryCSP
-from ._topomaps import Grid, TopomapMixin
+from ._topomaps import TopomapMixin
 
 __all__ = [
     "BaseCSP",
     "DivergenceCSP",
-    "Grid",
     "RobustCSP",
     "StationaryCSP",
     "TopomapMixin",

@@ -16,6 +16,7 @@ from .._math.linalg import RIDGE, diagonals, filtered_power, weighted_mean, with
 from .._storage import stored
 from .._warnings import warn
 from ..covariance import Weighing, check_reg, describe_fit, regularized_means, weigh
+from ..outliers import OUTLIER_THRESHOLD
 from ._topomaps import TopomapMixin
 
 _POWER_FLOOR = 1e-10  # of the usual power; gives an all-zero trial a logarithm
@@ -103,8 +104,8 @@ class BaseCSP(TopomapMixin, TransformerMixin, EpochsEstimator):
                     rank=self.rank,
                     to_classify=True,
                 )
-                _warn_if_unfiltered(X)
-                self._spectrum = X.stack.measurements.filtered_spectrum()
+                _warn_if_unfit(X)
+                self._spectrum = X.covariances.measurements.filtered_spectrum()
             self._fit_filters(X)
         return self
 
@@ -195,7 +196,7 @@ class BaseCSP(TopomapMixin, TransformerMixin, EpochsEstimator):
         return np.array(self._component_names(), dtype=object)
 
     def _fit_filters(self, weighing: Weighing) -> None:
-        stack, frame = weighing.stack, weighing.stack.frame
+        stack, frame = weighing.covariances, weighing.covariances.frame
         self._check_data(weighing)
         covariances = regularized_means(weighing, self.reg)
         if self.norm_trace:
@@ -223,7 +224,7 @@ class BaseCSP(TopomapMixin, TransformerMixin, EpochsEstimator):
             self.std_ = np.maximum(np.sqrt(variance), self._floor)
 
     def _check_data(self, weighing: Weighing) -> None:
-        rank, n_classes = weighing.stack.rank, len(weighing.classes)
+        rank, n_classes = weighing.covariances.rank, len(weighing.classes)
         if self.n_components > rank:
             raise ValueError(
                 f"n_components={self.n_components}, but the data have rank {rank}. Ask "
@@ -271,7 +272,7 @@ class BaseCSP(TopomapMixin, TransformerMixin, EpochsEstimator):
         return np.log(np.maximum(power, self._floor))
 
     def _cleaned_power(self, weighing: Weighing) -> np.ndarray:
-        filters = self.filters_ @ weighing.stack.frame.subspace.inverse
+        filters = self.filters_ @ weighing.covariances.frame.subspace.inverse
         return filtered_power(filters, weighing.cleaned)
 
     def _power(self, measurements: Measurements) -> np.ndarray:
@@ -298,13 +299,18 @@ class BaseCSP(TopomapMixin, TransformerMixin, EpochsEstimator):
 
 def class_traces(weighing: Weighing, covariances: np.ndarray) -> np.ndarray:
     """Return the traces, shaped to divide by. That of a flat class is not quite 0."""
-    least = RIDGE**2 * weighing.stack.frame.variances.sum()
+    least = RIDGE**2 * weighing.covariances.frame.variances.sum()
     return np.maximum(diagonals(covariances).sum(axis=1), least)[:, None, None]
 
 
-def _warn_if_unfiltered(weighing: Weighing) -> None:
+def _warn_if_unfit(weighing: Weighing) -> None:
+    if (weighing.scores > OUTLIER_THRESHOLD).all():
+        warn(
+            f"All {len(weighing.scores)} trials are outliers, and a CSP can only weigh "
+            "them. Put TrialRepair in front, or use RobustCSPClassifier."
+        )
     # An estimator that centres has been told of the offsets.
-    stack = weighing.stack
+    stack = weighing.covariances
     if stack.measurements.is_unfiltered(ignore_offsets=stack.frame.centered):
         warn(
             "Much of the data's power lies in offsets, drift or mains hum, and CSP "

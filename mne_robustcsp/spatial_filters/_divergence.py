@@ -151,10 +151,12 @@ class DivergenceCSP(BaseCSP):
         if self.norm_trace:
             total = total * np.trace(weighing.class_means.sum(axis=0)) / np.trace(total)
         whiten = whitener(
-            with_ridge(2 * total / len(covariances), weighing.stack.frame.variances)
+            with_ridge(
+                2 * total / len(covariances), weighing.covariances.frame.variances
+            )
         )
         self.pairs_ = self._pair_trials(weighing)
-        weights = weighing.weights * ~weighing.stack.dead_channels.any(axis=1)
+        weights = weighing.weights * ~weighing.covariances.dead_channels.any(axis=1)
         objective = Objective(
             weighing.cleaned,
             whiten,
@@ -183,7 +185,7 @@ class DivergenceCSP(BaseCSP):
         """Return CSP of the most ordinary trials: an outlier makes a local maximum."""
         classes = (weighing.cleaned[own] for own in weighing.members_in_time())
         means = [weighted_mean(own, typical_half(diagonals(own))) for own in classes]
-        floor = np.diag(RIDGE * weighing.stack.frame.variances)
+        floor = np.diag(RIDGE * weighing.covariances.frame.variances)
         return self._solve(np.array(means) + floor)
 
     def _search(self, objective: Objective, start: np.ndarray) -> Optimum:

@@ -98,7 +98,7 @@ class StationaryCSP(BaseCSP):
         penalty = tikhonov_penalty(covariances, check_number("tikhonov", self.tikhonov))
         if check_number("penalty", self.penalty) > 0:
             # A search tries many penalties on one weighing.
-            drifts = weighing.stack.measurements.remember(
+            drifts = weighing.covariances.measurements.remember(
                 ("drift", size),
                 weighing.estimators,
                 lambda: _class_drifts(weighing, size),

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import mne
 import numpy as np
@@ -15,15 +15,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class Grid(NamedTuple):
-    """Components that come column by column, such as one for each band and class."""
-
-    columns: list[str]
-    rows: list[str]
-    #: How much each column counts; they add up to 1.
-    weights: np.ndarray
-
-
 class TopomapMixin:
     """Draws ``patterns_`` and ``filters_``, and hands them to MNE."""
 
@@ -34,9 +25,6 @@ class TopomapMixin:
 
     def _component_names(self) -> list[str]:
         return [f"CSP{index}" for index in range(len(self.filters_))]
-
-    def _component_grid(self) -> Grid | None:
-        return None
 
     def to_mne(self, info: mne.Info | None = None) -> mne.decoding.SpatialFilter:
         """Return the filters, patterns and eigenvalues as MNE's own container.
@@ -73,8 +61,8 @@ class TopomapMixin:
     ) -> Figure:
         """Draw where each component comes from. Each map is scaled to a peak of 1.
 
-        The default classifier draws a column for each band, headed by how much it
-        counts, and a row for each class, with the source that is strongest in it.
+        The default classifier draws the most telling first, each with its band and the
+        class in which it has the most power.
 
         Parameters
         ----------
@@ -117,4 +105,4 @@ class TopomapMixin:
         check_is_fitted(self)
         info = self.channels_.picked_info(info)
         maps, names = getattr(self, attribute), self._component_names()
-        return draw_maps(maps, names, self._component_grid(), info, *options)
+        return draw_maps(maps, names, info, *options)

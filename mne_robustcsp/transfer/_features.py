@@ -8,8 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._math.linalg import RIDGE, apply_to_eigenvalues, diagonals
-from ..classification import inverse_amplitudes, mean_scatter
+from .._math.linalg import (
+    RIDGE,
+    apply_to_eigenvalues,
+    diagonals,
+    inverse_amplitudes,
+    mean_scatter,
+)
 
 # Up to this factor a channel's amplitude is the head's doing, and worth keeping.
 # Beyond it, it is the amplifier's.

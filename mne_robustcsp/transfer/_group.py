@@ -9,15 +9,19 @@ import numpy as np
 from .._data import (
     Cap,
     Channels,
+    Interval,
+    Measurements,
     Spectra,
+    TrialCovariances,
+    Trials,
     match_classes,
     nested_edges,
     unite_classes,
     warn_if_other_band,
 )
 from .._storage import stored
-from ..classification import PairLabels, pairs_of
-from ..covariance import Weighing
+from ..classification import Cleaned, PairLabels, clean, pairs_of
+from ..outliers import Judged, RepairRules, judge_together
 from ._group_scorer import AlignedPrior, GroupScorer
 from ._matching import (
     cap_of,
@@ -56,6 +60,22 @@ class ChannelFit(NamedTuple):
     variations: np.ndarray
 
 
+@stored("Preparation", "rules")
+@dataclass(frozen=True)
+class Preparation:
+    """How a prior prepares the unlabelled trials of a new person."""
+
+    rules: RepairRules = RepairRules()
+
+    def judge(self, trials: TrialCovariances) -> Judged:
+        """Judge them among themselves."""
+        return judge_together(trials)
+
+    def clean(self, judged: Judged, trials: Measurements, edges: np.ndarray) -> Cleaned:
+        """Repair them."""
+        return clean(judged, trials, edges, rules=self.rules)
+
+
 @stored(
     "Group",
     "recordings",
@@ -65,6 +85,7 @@ class ChannelFit(NamedTuple):
     "places",
     "weights",
     "mirrored",
+    "preparation",
 )
 @dataclass(eq=False)
 class Group:
@@ -80,6 +101,7 @@ class Group:
     weights: np.ndarray
     #: For each pair of classes, whether mirroring the head swaps them.
     mirrored: list[bool]
+    preparation: Preparation = Preparation()
 
     @classmethod
     def fit(cls, recordings: list[Recording]) -> "Group":
@@ -94,7 +116,7 @@ class Group:
         group.weights, fits = weigh_recordings(
             [Pool(found[index][1]) for index in known],
             [found[index][0] for index in known],
-            group._mirror(channels),
+            group.mirror_of(channels),
             len(recordings),
         )
         mirrored = dict(zip(known, fits, strict=True))
@@ -120,26 +142,33 @@ class Group:
         """The lower and upper edge of every band in Hz, (bands, 2)."""
         return nested_edges(self.edges)
 
-    def match(self, weighing: Weighing) -> np.ndarray:
+    @property
+    def interval(self) -> Interval | None:
+        """The part of an epoch that most recordings were decoded in, in seconds."""
+        known = [each.interval for each in self.recordings if each.interval]
+        return tuple(np.median(known, axis=0).tolist()) if known else None
+
+    def match(self, trials: Trials) -> np.ndarray:
         """Return where a person's classes are among these; -1 for an unknown one."""
-        own = weighing.classes.tolist(), weighing.class_names()
+        classes = trials.classes()[0]
+        own = classes.tolist(), trials.class_names(classes)
         return match_classes(*own, self.labels, self.conditions)
 
-    def rate_of(self, weighing: Weighing) -> float:
+    def rate_of(self, person: TrialCovariances) -> float:
         """Return the sampling rate that a person's band edges refer to."""
-        if (rate := weighing.stack.trials.channels.sfreq) is None:
+        if (rate := person.trials.channels.sfreq) is None:
             raise ValueError(
                 "A prior matches channels by name, but an array has no names. Pass "
                 "Epochs, or give the classifier info=."
             )
         return rate
 
-    def cap_for(self, weighing: Weighing) -> ChannelFit:
+    def cap_for(self, person: TrialCovariances) -> ChannelFit:
         """Return the prior on the channels that it shares with a person."""
-        own = self._usable_channels(weighing)
+        own = self._usable_channels(person)
         shared = tuple(name for name in self.channels if name in own)
         if len(shared) < 2:
-            names = weighing.stack.trials.channels.names
+            names = person.trials.channels.names
             raise ValueError(
                 f"The trials share {len(shared)} of their channels "
                 f"({', '.join(names[:5])}, ...) with the "
@@ -158,13 +187,17 @@ class Group:
         return cap
 
     def lend(
-        self, weighing: Weighing, spectra: Spectra, places: np.ndarray
+        self,
+        person: TrialCovariances,
+        spectra: Spectra,
+        weights: np.ndarray,
+        places: np.ndarray,
     ) -> AlignedPrior:
         """Return a scorer for the classes at ``places``, aligned on these trials."""
-        rate, cap = self.rate_of(weighing), self.cap_for(weighing)
-        own = np.multiply(weighing.stack.measurements.pass_band, rate)
+        rate, cap = self.rate_of(person), self.cap_for(person)
+        own = np.multiply(person.measurements.pass_band, rate)
         warn_if_other_band(own, self.edges[[0, -1]], "prior")
-        shared = self.rows_of(weighing.stack.trials.channels)
+        shared = self.rows_of(person.trials.channels)
         warn_if_few_shared(shared, self.electrodes, "This recording")
         signs = np.array(
             [
@@ -176,7 +209,7 @@ class Group:
                 for a, b in pairs_of(len(places))
             ]
         )
-        rows = self._usable_channels(weighing)
+        rows = self._usable_channels(person)
         scorer = GroupScorer(
             np.array([rows[name] for name in cap.channels]),
             self.bands / rate,
@@ -184,7 +217,7 @@ class Group:
             signs @ cap.midpoints,
         )
         return AlignedPrior(
-            *scorer.aligned_with_features(spectra, weighing.weights),
+            *scorer.aligned_with_features(spectra, weights),
             np.abs(signs) @ cap.spreads,
             np.tensordot(signs, cap.variations, 1),
         )
@@ -211,18 +244,19 @@ class Group:
     def _caps(self) -> dict[tuple[str, ...], ChannelFit]:
         return {}
 
-    def _usable_channels(self, weighing: Weighing) -> dict[str, int]:
+    def _usable_channels(self, person: TrialCovariances) -> dict[str, int]:
         """Return the person's rows, by the prior's names for them in lower case."""
-        names, found = list(self.channels), self.rows_of(weighing.stack.trials.channels)
-        used = (found >= 0) & (weighing.stack.frame.channel_variances > 0)
+        names, found = list(self.channels), self.rows_of(person.trials.channels)
+        used = (found >= 0) & (person.frame.channel_variances > 0)
         return {names[found[row]]: row for row in np.flatnonzero(used).tolist()}
 
-    def _mirror(self, channels: tuple[str, ...]) -> Mirror:
+    def mirror_of(self, channels: tuple[str, ...]) -> Mirror:
+        """Pair some of the channels with those across the midline."""
         rows = [list(self.channels).index(name) for name in channels]
         return mirror_of(channels, len(self.bands), self.electrodes.positions[rows])
 
     def _fit_cap(self, channels: tuple[str, ...]) -> ChannelFit:
-        mirror, n_pairs = self._mirror(channels), len(self.mirrored)
+        mirror, n_pairs = self.mirror_of(channels), len(self.mirrored)
         shape = n_pairs, len(mirror.twins)
         cap = ChannelFit(
             channels,

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._data import Spectra
 from .._storage import stored
-from ..classification import PairLabels, bounded, centre_and_radius
+from ..classification import Candidate, PairLabels, bounded, centre_and_radius
 from ._features import Whitening, common_montage, lens_for, log_powers
 from ._regression import personal_step
 
@@ -66,6 +66,19 @@ class GroupScorer:
         new.centre, new.radius = centre_and_radius(powers, weights)
         return new, bounded(powers, new.centre, new.radius)
 
+    def candidates(self, slopes: np.ndarray) -> list[Candidate]:
+        """Return the two leading filters of each band, for each pair of classes."""
+        found = []
+        by_band = self.coefficients.reshape(len(slopes), len(self.bands), -1)
+        for slope, pair in zip(slopes / self.radius, by_band, strict=True):
+            for band, filters, own in zip(self.bands, self.filters, pair, strict=True):
+                for row in {own.argmin(), own.argmax()}:
+                    weights = filters[row] @ self.montage
+                    found.append(
+                        Candidate(slope * abs(own[row]), band, weights, self.picks)
+                    )
+        return found
+
     def each_band(self, spectra: Spectra) -> list[np.ndarray]:
         """Return each band's cosines on the shared channels."""
         montage = np.zeros((len(self.picks), spectra.coefficients.shape[1]))
@@ -88,16 +101,12 @@ class AlignedPrior(NamedTuple):
         """Return the prior's own scores of the trials, (trials, pairs)."""
         return self.features @ self.scorer.coefficients.T - self.scorer.midpoints
 
-    def personalized(
-        self, pairs: list[tuple[np.ndarray, PairLabels]]
-    ) -> tuple[GroupScorer, np.ndarray]:
-        """Return the scorer moved toward the person, and its held-out scores.
-
-        ``pairs`` has a mask of each pair's trials, and their classes and weights.
-        """
+    def personalized(self, pairs: list[PairLabels]) -> tuple[GroupScorer, np.ndarray]:
+        """Return the scorer moved toward the person, and its held-out scores."""
         coefficients, scores = self.scorer.coefficients.copy(), self.scores()
         for pair in np.flatnonzero(self.spreads):
-            (members, sides), spread = pairs[pair], self.spreads[pair]
+            sides, spread = pairs[pair], self.spreads[pair]
+            members = sides.members
             step, unseen = personal_step(
                 self.features[members],
                 spread * scores[members, pair],

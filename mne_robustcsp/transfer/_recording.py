@@ -11,7 +11,10 @@ import numpy as np
 
 from .._data import (
     MOTOR_HZ,
+    Interval,
     Measurements,
+    accepting_nan,
+    cropped,
     dependence_of,
     in_band,
     is_motor_band,
@@ -20,8 +23,7 @@ from .._data import (
     split_band,
 )
 from .._storage import stored
-from ..classification import Steadier, bounded, centre_and_radius
-from ..covariance import weigh
+from ..classification import bounded, centre_and_radius, clean_labelled, find_interval
 from ._features import common_montage, log_powers_of_covariances
 
 _LONG_TRIAL = 10**6  # samples; how a band is split must not depend on a trial's length
@@ -37,6 +39,7 @@ _LONG_TRIAL = 10**6  # samples; how a band is split must not depend on a trial's
     "codes",
     "weights",
     "triangles",
+    "interval",
 )
 @dataclass(eq=False)
 class Recording:
@@ -53,6 +56,8 @@ class Recording:
     weights: np.ndarray
     #: Each covariance's upper triangle, (trials, bands, entries), in single precision.
     triangles: np.ndarray
+    #: The part of each epoch that they cover, in seconds.
+    interval: Interval | None = None
 
     def features(self, channels: tuple[str, ...]) -> np.ndarray | None:
         """Return (trials, bands * channels) on a cap, or None if too little is shared.
@@ -98,18 +103,21 @@ class Recording:
 def summarize(
     epochs: mne.BaseEpochs, band: Any, picks: Any, y: Any = None
 ) -> Recording:
-    """Weigh the trials of one recording, and reduce them to covariances."""
-    measurements = in_band(measure(epochs, y, picks=picks), band)
-    weighing, trials = weigh(measurements, to_classify=True), measurements.trials
-    edges = _edges_in_hertz(measurements, band)
-    rate = trials.sfreq or 1
-    steadier, spectra = Steadier.fit(weighing, np.minimum(edges / rate, 0.5))
-    used = np.flatnonzero(steadier.mean.diagonal() > 0)
+    """Repair and weigh the trials of one recording, and reduce them to covariances."""
+    recorded = in_band(accepting_nan(measure(epochs, y, picks=picks)), band)
+    trials, edges = recorded.trials, _edges_in_hertz(recorded, band)
+    (classes, codes), rate = trials.classes(), trials.sfreq or 1
+    interval = find_interval(recorded)
+    _, (_, spectra, weights) = clean_labelled(
+        recorded, cropped(recorded, interval), np.minimum(edges / rate, 0.5), True
+    )
+    variances = weights @ np.vecdot(spectra.coefficients, spectra.coefficients)
+    used = np.flatnonzero(variances > 0)
     if len(used) < 2:
         raise ValueError(
             f"A prior needs at least 2 channels that are not flat; found {len(used)}."
         )
-    unit = np.sqrt(np.median(steadier.mean.diagonal()[used]))
+    unit = np.sqrt(np.median(variances[used]) / weights.sum())
     upper = np.triu_indices(len(used))
     triangles = np.empty((len(trials), len(edges) - 1, len(upper[0])), np.float32)
     for part in range(len(edges) - 1):
@@ -120,11 +128,12 @@ def summarize(
         [channels.names[index] for index in used],
         channels.cap.positions[used].round(3),
         edges,
-        weighing.classes.tolist(),
-        weighing.class_names(),
-        weighing.codes,
-        weighing.weights * dependence_of(measurements).shares,
+        classes.tolist(),
+        trials.class_names(classes),
+        codes,
+        weights * dependence_of(recorded).shares,
         triangles,
+        interval,
     )
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._checks import check_integer
-from .._data import in_band, measure
+from .._data import accepting_nan, in_band, measure
 from .._docs import fill_doc
 from .._math.linalg import condition_number
 from .._threads import computing
@@ -42,14 +42,14 @@ def summarize_weights(
         within the data's rank, of the plain and of the robust covariance.
     """
     with computing():
-        measurements = in_band(measure(X, y, picks=picks, info=info))
+        measurements = in_band(accepting_nan(measure(X, y, picks=picks, info=info)))
         weighing = weigh(measurements, covariance_estimator)
         rows = [
             {
                 "n_trials": len(estimator.weights_),
                 "effective_n_trials": estimator.effective_n_trials_,
                 "condition_before": condition_number(
-                    weighing.stack.matrices[weighing.codes == code].mean(axis=0)
+                    weighing.covariances.matrices[weighing.codes == code].mean(axis=0)
                 ),
                 "condition_after": condition_number(weighing.class_means[code]),
             }
@@ -90,7 +90,7 @@ def representative_trials(
     """
     k = check_integer("k", k)
     with computing():
-        measurements = in_band(measure(X, y, picks=picks, info=info))
+        measurements = in_band(accepting_nan(measure(X, y, picks=picks, info=info)))
         weighing = weigh(measurements, covariance_estimator)
     if k > (smallest := np.bincount(weighing.codes).min()):
         raise ValueError(f"k={k}, but the smallest class has {smallest} trials.")

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._base import Verbose, is_talkative, say
-from .._data import after_rejection, in_band, measure
+from .._data import accepting_nan, after_rejection, in_band, measure
 from .._docs import fill_doc
 from .._threads import computing, shared_settings_kept
 from .._warnings import warn
@@ -84,7 +84,7 @@ def add_trial_weights(
     check_epochs(epochs)
     speaks = is_talkative(verbose)
     with computing():
-        measurements = in_band(measure(epochs, y, picks=picks), band)
+        measurements = in_band(accepting_nan(measure(epochs, y, picks=picks)), band)
         weighing = weigh(measurements, covariance_estimator)
         table = verdicts(weighing)
     write_metadata(epochs, table)
@@ -94,8 +94,8 @@ def add_trial_weights(
 
 
 def _summary(weighing: Weighing, table: pd.DataFrame) -> str:
-    line, trials = f"Weighed {len(table)} trials", weighing.stack.trials
-    if (band := weighing.stack.frame.band) is not None:
+    line, trials = f"Weighed {len(table)} trials", weighing.covariances.trials
+    if (band := weighing.covariances.frame.band) is not None:
         line += " in {:.3g}-{:.3g} Hz".format(*np.multiply(band.edges, band.sfreq or 1))
     line += f": {table['is_outlier'].sum()} outliers"
     counts = table["outlier_reason"][table["is_outlier"]].value_counts()
@@ -172,7 +172,7 @@ def verdicts_of(epochs: mne.BaseEpochs) -> pd.DataFrame:
     if (table := stored_verdicts(epochs)) is not None:
         return table
     with computing():
-        return verdicts(weigh(in_band(measure(epochs))))
+        return verdicts(weigh(in_band(accepting_nan(measure(epochs)))))
 
 
 def check_epochs(epochs: Any) -> None:

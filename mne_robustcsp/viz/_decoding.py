@@ -144,12 +144,12 @@ def plot_features(
         for name, (X, y) in given.items()
         if X is not None
     }
-    features = {name: calibration.features(each) for name, each in sets.items()}
+    features = {name: calibration.features(each)[0] for name, each in sets.items()}
     origin, plane, labels = _feature_plane(classifier, features["training"])
     figure, (ax,) = make_axes(axes, figsize=(5.5, 4.5))
     n_drawn = 0
     for name, each in sets.items():
-        trials = each.stack.trials
+        trials = each.covariances.trials
         points = (features[name] - origin) @ plane.T
         if len(origin) == 1:
             points[:, 1] = n_drawn + np.arange(len(points))

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from .._data import Measurements, as_trials, in_band, measure
+from .._data import Measurements, accepting_nan, as_trials, in_band, measure
 from ..verdicts import verdicts_of
 
 
@@ -21,7 +21,7 @@ def judged(epochs: mne.BaseEpochs) -> tuple[Measurements, pd.DataFrame]:
         )
     shown = {*as_trials(epochs).channels.names, *blamed}
     picks = [name for name in epochs.ch_names if name in shown]
-    return in_band(measure(epochs, picks=picks)), table
+    return in_band(accepting_nan(measure(epochs, picks=picks))), table
 
 
 def mark_segments(ax: Axes, segments: np.ndarray) -> None:

@@ -130,8 +130,8 @@ def test_align_goes_on_after_saving_in_the_middle_of_a_change(model, days, tmp_p
 
 def test_a_refused_trial_leaves_the_model_as_it_was(model, days):
     before, X = model.decision_function(days[1]), days[2].get_data()[:12]
-    X[11, 0, 0] = np.nan
-    with pytest.raises(ValueError, match="Epoch 11 has NaN"):
+    X[11, 0, 0] = np.inf
+    with pytest.raises(ValueError, match="Epoch 11 has infinity"):
         model.predict_online(X)
     assert_array_equal(model.decision_function(days[1]), before)
 

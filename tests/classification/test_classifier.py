@@ -8,7 +8,7 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.pipeline import make_pipeline
 
 from mne_robustcsp import RobustCSP, RobustCSPClassifier, StationaryCSP
-from mne_robustcsp._data._cosines import band_covariances
+from mne_robustcsp._data import cosines_in, from_time, in_time
 from mne_robustcsp.simulation import add_artifacts, simulate_motor_imagery
 from tests.helpers import gaussian_trials, unloaded, with_data
 
@@ -68,21 +68,24 @@ def test_default_classifies_spoiled_test_trials(session):
 
 
 @pytest.mark.parametrize("n_times", [100, 400])  # by matrix and by fast transform
-def test_bands_add_up_to_the_covariance(n_times):
+def test_cosines_and_their_samples_have_the_covariance(n_times):
     X, _ = gaussian_trials(2, 3, n_times)
     X -= X.mean(axis=-1, keepdims=True)
-    parts = band_covariances(X, np.array([0, 0.1, 0.3, 0.5]))
-    assert_allclose(parts.sum(axis=1), X @ X.mT / n_times, atol=1e-10)
+    cosines = cosines_in(X, np.array([0, 0.5]))
+    assert_allclose(cosines @ cosines.mT, X @ X.mT / n_times, atol=1e-10)
+    signals = in_time(cosines)
+    assert_allclose(signals @ signals.mT / (n_times - 1), X @ X.mT / n_times)
+    assert_allclose(from_time(signals), cosines, atol=1e-12)
     wave = np.cos(2 * np.pi * 0.2 * (np.arange(n_times) + 0.5))[None, None]
-    assert_allclose(
-        band_covariances(wave, np.array([0, 0.1, 0.3, 0.5])).ravel(),
-        [0, 0.5, 0],
-        atol=1e-10,
-    )
+    powers = [
+        np.square(cosines_in(wave, np.array(edges))).sum()
+        for edges in ([0, 0.1], [0.1, 0.3], [0.3, 0.5])
+    ]
+    assert_allclose(powers, [0, 0.5, 0], atol=1e-10)
 
 
 @pytest.mark.parametrize(
-    ("band", "n_bands"), [((8, 30), 7), ((15, 28), 3), ((10, 12), 1)]
+    ("band", "n_bands"), [((8, 30), 5), ((15, 28), 3), ((10, 12), 1)]
 )
 def test_bands_follow_the_data(epochs, band, n_bands):
     noise = gaussian_trials(40, 12, 850)[0]
@@ -160,8 +163,8 @@ def test_batch_equals_single_trials_and_survives_a_bad_one(session, csp):
         expected.append(single.predict(trial[None])[0])
         single.partial_fit(trial[None], [label])
     broken = test.get_data()
-    broken[9, 0, 0] = np.nan
-    with pytest.raises(ValueError, match="Epoch 9 has NaN"):
+    broken[9, 0, 0] = np.inf
+    with pytest.raises(ValueError, match="Epoch 9 has infinity"):
         batch.predict_online(broken, test.events[:, 2])
     with pytest.raises(ValueError, match="unknown label 3"):
         batch.predict_online(test, [1] * 9 + [3])
@@ -198,4 +201,4 @@ def test_default_decodes_four_spoiled_classes():
     epochs = simulate_motor_imagery(50, classes=classes, effect=0.5, random_state=0)
     model = RobustCSPClassifier().fit(add_artifacts(epochs[:100], random_state=0))
     assert model.score(epochs[100:]) > 0.85
-    assert model.patterns_.shape == (7 * 6 * 2, 32)
+    assert model.patterns_.shape == (8, 32)

@@ -7,11 +7,11 @@ from scipy.linalg import logm, sqrtm
 from sklearn.linear_model import Ridge
 
 from mne_robustcsp.classification import _contrast as contrast
-from mne_robustcsp.classification import _steady as steady
 from mne_robustcsp.classification import _tangent as tangent
 from mne_robustcsp.classification._contrast import ContrastFit, interleaved_folds
+from mne_robustcsp.classification._odds import PairLabels
 from mne_robustcsp.transfer import _features as topography
-from tests.helpers import gaussian_trials, relative_error, trials_with
+from tests.helpers import gaussian_trials, relative_error
 
 SIZE = 3
 
@@ -27,7 +27,7 @@ def problem(n_trials, seed=0):
 
 
 def fitted(bands, is_second, weights):
-    fit = ContrastFit(is_second, weights)
+    fit = ContrastFit(PairLabels(is_second, weights))
     for band in bands:
         fit.add_band(band)
     return fit.result()
@@ -45,8 +45,8 @@ def cubed_ridge(bands, is_second, weights):
 def test_coefficients_and_held_out_scores_equal_explicit_refits():
     bands, is_second, weights = problem(40)
     found = fitted(bands, is_second, weights)
-    folds, unseen = interleaved_folds(is_second * 1, weights, 10), np.empty(40)
-    for fold in range(10):
+    folds, unseen = interleaved_folds(is_second * 1, weights, 5), np.empty(40)
+    for fold in range(5):
         seen = folds != fold
         own = cubed_ridge(bands[:, seen], is_second[seen], weights[seen])
         scores = np.einsum("bjf,bf->j", bands, own)
@@ -83,19 +83,33 @@ def test_folds_share_out_each_class_and_its_bad_trials():
         assert np.bincount(folds, weights * (codes == code)).tolist() == [4] * 4
 
 
-def test_departures_are_the_matrix_logarithm_to_first_order(monkeypatch):
-    for name in ("_TRIAL_FLOOR", "_MEAN_FLOOR", "_TEMPERING"):
-        monkeypatch.setattr(tangent, name, 0.0)
+def departures(covariance, mean, kept=None):
+    space = tangent.Tangent(np.ones(4), floor=0.0, tempering=0.0)
+    found = space.departures(
+        np.array([covariance]), mean, space.whitener(mean), kept or {}
+    )
+    return found.reshape(4, 4)
+
+
+def test_departures_are_the_matrix_logarithm_to_first_order():
     mean = gaussian_trials(1, 4, 1)[1]
-    step = np.random.default_rng(0).normal(size=(4, 4))
-    chart, root = tangent.chart_of(mean, np.ones(4)), np.linalg.inv(sqrtm(mean))
+    step, root = (
+        np.random.default_rng(0).normal(size=(4, 4)),
+        np.linalg.inv(sqrtm(mean)),
+    )
     errors = []
     for size in (1e-2, 1e-3):
         covariance = mean + size * (step + step.T)
-        cosines = trials_with([covariance], 20) / np.sqrt(20)
-        found = tangent.departures(cosines, chart).reshape(4, 4)
-        errors.append(relative_error(found, logm(root @ covariance @ root)))
+        expected = logm(root @ covariance @ root)
+        errors.append(relative_error(departures(covariance, mean), expected))
     assert errors[1] < errors[0] / 8 < 0.01
+
+
+def test_what_a_repair_took_out_tells_nothing():
+    mean, kept = gaussian_trials(1, 4, 1)[1], np.diag([1.0, 1, 0, 1])
+    left = kept @ mean @ kept
+    assert_allclose(departures(left, mean, {0: kept}), 0, atol=1e-8)
+    assert np.abs(departures(left, mean)).max() > 0.5
 
 
 def test_bounded_features_are_centred_and_short():
@@ -125,14 +139,3 @@ def test_the_common_montage_removes_a_reference_from_a_large_cap():
     assert_allclose(topography.common_montage(variances) @ np.ones(20), 0, atol=1e-12)
     small = topography.common_montage(np.array([4.0, 4, 4, 0, 4e6]))
     assert_allclose(small, np.diag([0.5, 0.5, 0.5, 0, 3 / 2e3]))
-
-
-def test_steadying_removes_a_gross_direction_and_spares_the_rest():
-    trials, truth = gaussian_trials(10, 16, 100)
-    cosines, usual = trials / np.sqrt(100), steady.describe_usual(truth)
-    assert_allclose(usual.colour @ usual.whiten, np.eye(16), atol=1e-9)
-    assert relative_error(steady.steadied(cosines, usual), cosines) < 0.1
-    spoiled = cosines.copy()
-    spoiled[:, 0] += 10 * np.random.default_rng(1).normal(size=(10, 100))
-    assert relative_error(spoiled, cosines) > 10
-    assert relative_error(steady.steadied(spoiled, usual), cosines) < 0.5

@@ -6,9 +6,9 @@ from numpy.testing import assert_allclose
 from scipy.integrate import quad
 from scipy.special import expit, log_expit
 from scipy.stats import gamma, pearsonr
-from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
 from mne_robustcsp.classification import _odds as odds
+from mne_robustcsp.classification._lda import OddsLDA
 from mne_robustcsp.classification._odds import PairLabels
 
 
@@ -63,16 +63,21 @@ def test_chance_seldom_looks_reversed():
     assert np.mean([odds.is_reversed(row, sides) for row in reversed_scores]) > 0.9
 
 
-@pytest.mark.parametrize("slope", [0.1, 3.0])
+@pytest.mark.parametrize("distance", [0.5, 3.0])
 @pytest.mark.parametrize("n_classes", [2, 3, 4])
-def test_lda_learns_the_identity_from_ideal_trials(n_classes, slope):
-    features, codes = odds.ideal_trials(n_classes, slope, 100)
-    assert len(set(np.bincount(codes))) == 1
-    lda = LinearDiscriminantAnalysis("lsqr").fit(features, codes)
-    probes = np.random.default_rng(0).normal(size=(5, features.shape[1]))
+def test_lda_of_log_odds_is_the_identity_with_their_means(n_classes, distance):
+    """The exact log odds of Gaussian classes are the reference."""
+    rng, codes = np.random.default_rng(0), np.arange(24000) % n_classes
+    scores = distance * (
+        distance * np.eye(n_classes)[codes] + rng.normal(size=(24000, n_classes))
+    )
+    scores = np.diff(scores) if n_classes == 2 else scores - scores.mean(1)[:, None]
+    lda = OddsLDA(shrinkage="auto").fit(scores, codes)
+    means = [scores[codes == code].mean(axis=0) for code in range(n_classes)]
+    assert_allclose(lda.means_, means, atol=0.05 * distance)
+    probes = rng.normal(size=(5, scores.shape[1]))
     found = lda.decision_function(probes).reshape(probes.shape)
     if n_classes == 2:
         assert_allclose(found, probes)
-        assert np.sqrt(np.mean(features**2)) == pytest.approx(slope)
     else:
         assert_allclose(np.diff(found), np.diff(probes))

@@ -29,6 +29,10 @@ def test_non_finite_sample(make, epochs, value, word):
     data = epochs.get_data()
     data[11, epochs.ch_names.index("C3"), 7] = value
     bad, model = with_data(epochs, data), make().fit(epochs)
+    if word == "NaN" and getattr(model, "spatial_filter", 0) is None:
+        with pytest.warns(RuntimeWarning, match="1 samples.*epoch 11 and channel C3"):
+            assert np.isfinite(output(model.fit(epochs), bad)).all()
+        return
     weights = model.weights_
     message = f"Epoch 11 has {word}.* in channel C3. Drop the epoch"
     with pytest.raises(ValueError, match=message):

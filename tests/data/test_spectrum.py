@@ -3,7 +3,8 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.signal import butter, sosfiltfilt
 
-from mne_robustcsp._data._band_limit import count_cosines, limit_to_band, mains_lines
+from mne_robustcsp._data import Band
+from mne_robustcsp._data._band_limit import count_cosines, mains_lines
 from mne_robustcsp._data._spectrum import decoding_band, hum_lines, is_unfiltered
 
 SFREQ = 500.0
@@ -61,15 +62,15 @@ def test_band_keeps_the_rhythms_and_nothing_leaks_in(sfreq, seconds):
     times = np.arange(int(sfreq * seconds)) / sfreq
     band, lines = (7 / sfreq, 35 / sfreq), mains_lines(sfreq)
     for nuisance in (drift(times), hum(49.9, times), hum(60.1, times)):
-        assert limit_to_band(nuisance, band, lines).std() < 0.3e-6
+        assert Band(band, lines, None).limit(nuisance).std() < 0.3e-6
     rhythm = hum(20, times)
-    assert (limit_to_band(rhythm, band, lines) - rhythm).std() < 0.3 * rhythm.std()
-    assert not limit_to_band(np.full((1, 1, len(times)), 0.1), band, lines).any()
+    assert (Band(band, lines, None).limit(rhythm) - rhythm).std() < 0.3 * rhythm.std()
+    assert not Band(band, lines, None).limit(np.full((1, 1, len(times)), 0.1)).any()
 
 
 def test_rank_is_the_number_of_cosines():
     X, band = white().reshape(1, -1, 100)[:, :80], (0.07, 0.35)
-    assert np.linalg.matrix_rank(limit_to_band(X, band)[0]) == 56
+    assert np.linalg.matrix_rank(Band(band, (), None).limit(X)[0]) == 56
     assert count_cosines(100, band) == 56
 
 
@@ -81,5 +82,5 @@ def test_degenerate_trials_give_finite_results(n_times, scale, sfreq):
         before = X.copy()
         band = decoding_band(X, sfreq)
         assert 0 <= band[0] < band[1] <= 0.5
-        assert np.isfinite(limit_to_band(X, band, hum_lines(X, sfreq))).all()
+        assert np.isfinite(Band(band, hum_lines(X, sfreq), None).limit(X)).all()
         assert (before == X).all()

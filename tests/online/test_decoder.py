@@ -74,7 +74,7 @@ def test_the_state_does_not_grow(classifier, raw, scheme):
 
 
 def nan(data):
-    data[3, 100] = np.nan
+    data[3, 100:160] = np.nan
 
 
 def infinity(data):

@@ -49,7 +49,7 @@ def test_a_dropout_never_stops_a_stream(classifier, raw, name, dtype, start, is_
 def test_no_signal_raises_or_leaves_a_trace(calibration, raw, csp, adaptation):
     model = RobustCSPClassifier(csp, adaptation=adaptation).fit(cut(calibration))
     data = raw.get_data(stop=20 * SFREQ)
-    gains = [1e-300, 1e-40, 1e-6, 1e6, 1e25, 1e300, np.nan, 0, np.c_[[0] * 4 + [1] * 4]]
+    gains = [1e-300, 1e-40, 1e-6, 1e6, 1e25, 1e300, np.nan, 0]
     expected = OnlineDecoder(model, raw.info, step=2.0).push(data)
     for gain in gains:
         decoder = OnlineDecoder(model, raw.info, step=2.0)

@@ -5,16 +5,12 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from mne_robustcsp._math.linalg import RIDGE, diagonals, log_determinants
-from mne_robustcsp._math.profiles import SHARE, trial_profiles
+from mne_robustcsp.outliers import OUTLIER_THRESHOLD, SHARE, Measures, trial_profiles
 from mne_robustcsp.outliers._reasons import explain, worst_channels
-from mne_robustcsp.outliers._scores import (
-    OUTLIER_THRESHOLD,
-    Measures,
-    judge,
-    score_later,
-    trial_weights,
-)
+from mne_robustcsp.outliers._scores import RULES, score_together
 from mne_robustcsp.outliers._segments import find_segments
+
+score_later, trial_weights = RULES.later_scores, RULES.weights
 
 
 def recording(n_trials=60, n_channels=12, n_times=200, seed=0):
@@ -31,18 +27,22 @@ def noise(*shape):
 
 
 def measure(X):
-    covariances = X @ X.mT / X.shape[2]
-    variances = diagonals(covariances)
-    ridge = RIDGE if X.shape[2] > X.shape[1] else 1e-3
-    logdets = log_determinants(covariances, variances.mean(axis=0), ridge)
-    return Measures(covariances, logdets, trial_profiles(covariances, variances))
+    return measures_of(
+        X @ X.mT / X.shape[2], RIDGE if X.shape[2] > X.shape[1] else 1e-3
+    )
+
+
+def measures_of(covariances, ridge=RIDGE):
+    logdets = log_determinants(covariances, diagonals(covariances).mean(axis=0), ridge)
+    return Measures(covariances, logdets, trial_profiles(covariances))
 
 
 def verdicts(X, codes=None):
     codes = np.arange(len(X)) % 2 if codes is None else np.asarray(codes)
     trials = measure(X)
-    segments, faulty = find_segments(trials.profiles, codes)
-    return *judge(trials, codes, segments, faulty), segments
+    segments, faulty = find_segments(trials.profiles, codes, RULES.faults)
+    found = score_together(trials, codes, segments, faulty, X.shape[2], measures_of)
+    return *found, segments
 
 
 def flagged(scores):
@@ -134,13 +134,23 @@ def test_swapped_channels_do_not_hide_in_the_mean():
     assert flagged(verdicts(X)[0]) == [7]
 
 
-def test_start_weights_unmask_outliers_that_hide_each_other():
-    X, codes = recording(20), np.zeros(20, int)
+def test_outliers_that_are_alike_do_not_hide_each_other():
+    X = recording(20)
     X[:7, 2] *= -1
-    trials, starts = measure(X), np.where(np.arange(20) < 7, 1e-3, 1)
-    layout = codes, *find_segments(trials.profiles, codes)
-    assert not flagged(judge(trials, *layout)[0])
-    assert flagged(judge(trials, *layout, starts)[0]) == list(range(7))
+    assert flagged(verdicts(X, np.zeros(20, int))[0]) == list(range(7))
+
+
+@pytest.mark.parametrize("count", [42, 60])
+def test_verdicts_hold_when_most_trials_are_bad(count):
+    X, rng = recording(), np.random.default_rng(0)
+    spoiled = sorted(rng.choice(60, count, replace=False))
+    for trial in spoiled:
+        X[trial] += 3 * rng.standard_normal((12, 1)) * rng.standard_normal(200)
+    scores, reference, segments = verdicts(X)
+    assert flagged(scores) == spoiled
+    assert not segments.any()
+    assert flagged(score_later(measure(X), reference)) == spoiled
+    assert not flagged(score_later(measure(recording()), reference))
 
 
 @given(st.integers(0, 2**16))

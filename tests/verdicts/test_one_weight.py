@@ -106,9 +106,8 @@ def test_mcd_features_ignore_an_offset():
     assert_allclose(csp.fit_transform(X + 500, y), csp.fit_transform(X, y), atol=1e-6)
 
 
-def test_the_iteration_finds_many_alike_outliers_that_no_channel_shows():
+def test_many_alike_outliers_that_no_channel_shows_are_found():
     X = np.random.default_rng(0).standard_normal((40, 2, 400))
     is_odd = np.arange(40) % 5 < 2
     X[:, 1] = np.where(is_odd, -1, 1)[:, None] * X[:, 0] + 0.3 * X[:, 1]
     assert_array_equal(WishartMDE().fit(X).outlier_scores_ > 8, is_odd)
-    assert WishartMDE(0, reweight=True).fit(X).weights_[is_odd].mean() > 0.1

@@ -1,8 +1,10 @@
-"""Take gross directions and bursts out of trials that must be classified all the same.
+"""How format version 2 reads trials: without gross directions and bursts.
 
-Trials come as the cosine coefficients of their pass band, (trials, channels, bins).
+The constants are fixed for good, since they are part of its models' answers.
 """
 
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +12,11 @@ from scipy.fft import dct, idct
 from scipy.linalg import lapack
 from scipy.ndimage import gaussian_filter1d
 
-from .._math.linalg import RIDGE, cached_blocks
+from .._data import Measurements, Spectra, cosines_in, frequencies_in
+from .._math.linalg import RIDGE, inverse_amplitudes, mean_scatter
+from .._storage import stored
+from ..classification import Cleaned
+from ..outliers import Judged
 
 # Of a direction's variance to what is usual there. Another day's cap often reaches 10.
 _GROSS_RATIO = 30.0
@@ -31,23 +37,49 @@ class Usual(NamedTuple):
     shares: np.ndarray
 
 
-def inverse_amplitudes(variances: np.ndarray) -> np.ndarray:
-    """Return the gains that give channels unit variance, and 0 for a flat one."""
-    return np.where(variances > 0, variances, np.inf) ** -0.5
+@stored("Steadier", "edges", "mean")
+@dataclass
+class Steadier:
+    """Reads trials as cosines of the pass band, without their gross artefacts."""
+
+    #: In cycles per sample, at the sampling rate of the fit.
+    edges: np.ndarray
+    #: The weighted mean covariance of the channels in that band.
+    mean: np.ndarray
+
+    def read(self, trials: Measurements) -> tuple[Spectra, dict[int, float]]:
+        """Return the cosines. No trial gains weight by this."""
+        return self.apply(_read_spectra(trials, self.edges)), {}
+
+    def anew(self, judged: Judged, trials: Measurements) -> Cleaned:
+        """Learn what is ordinary from the trials of another recording."""
+        return fit_steadier(judged, trials, self.edges)
+
+    def apply(self, spectra: Spectra) -> Spectra:
+        """Take out gross directions and bursts."""
+        return Spectra(steadied(spectra.coefficients, self._usual), spectra.frequencies)
+
+    @cached_property
+    def _usual(self) -> Usual:
+        return describe_usual(self.mean)
 
 
-def mean_scatter(
-    coefficients: np.ndarray, weights: np.ndarray, factors: np.ndarray | float = 1.0
-) -> np.ndarray:
-    """Return the weighted mean of the covariances, each times its factor."""
-    roots = np.sqrt(factors * weights / weights.sum())[:, None]
-    count, size, n_bins = coefficients.shape
-    mean = np.zeros((size, size))
-    for part in cached_blocks(count, size * n_bins):
-        joined = np.multiply(coefficients[part].swapaxes(0, 1), roots[part], order="C")
-        joined = joined.reshape(size, -1)
-        mean += joined @ joined.T
-    return mean
+def fit_steadier(judged: Judged, trials: Measurements, edges: np.ndarray) -> Cleaned:
+    """Return the steadier for some trials, and what it makes of them."""
+    spectra = _read_spectra(trials, edges)
+    used = judged.covariances.frame.channel_variances > 0
+    mean = mean_scatter(spectra.coefficients, judged.weights)
+    steadier = Steadier(edges, mean * np.outer(used, used))
+    return Cleaned(steadier, steadier.apply(spectra), judged.weights)
+
+
+def _read_spectra(measurements: Measurements, edges: np.ndarray) -> Spectra:
+    trials = measurements.trials
+    edges = edges * trials.stretch
+    return Spectra(
+        measurements.map(lambda batch: cosines_in(batch, edges)),
+        frequencies_in(edges, trials.n_times) / trials.stretch,
+    )
 
 
 def describe_usual(mean: np.ndarray) -> Usual:

@@ -1,0 +1,56 @@
+"""Tell what a task or a lasting change does to the signal from damage.
+
+Damage differs from trial to trial. A source that comes back with the same pattern and
+about the same size, and lasts, belongs to the recording, however strong it is.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._math.linalg import filtered_power, inverse_amplitudes
+from ._ordinary import Ordinary
+from ._profiles import SHARE, trial_profiles
+
+_FEWEST_TRIALS, _LEAST_SHARE = 4, 0.08  # that make a source a recurring one
+_LIKENESS = 0.25  # each of two trials has this much of the other's source, in variance
+_MOST = 0.8  # of a pattern, of a channel's variance, or of a class
+
+
+class Source(NamedTuple):
+    """The loudest direction of a damaged trial."""
+
+    pattern: np.ndarray
+    filter: np.ndarray
+    #: The share of the trial's time in which it is loud.
+    duration: float
+
+
+def with_recurring(
+    sources: dict[int, Source],
+    covariances: np.ndarray,
+    ordinary: Ordinary,
+    rarest_class: float,
+) -> Ordinary | None:
+    """Return ordinary signal with the sources that recur in it, if there are any."""
+    trials = np.array([t for t, each in sources.items() if each.duration > 0.5], int)
+    if len(trials) < _FEWEST_TRIALS:
+        return None
+    patterns, filters, _ = map(np.array, zip(*map(sources.get, trials), strict=True))
+    powers = filtered_power(filters.astype(covariances.dtype), covariances[trials])
+    has_source = powers > _LIKENESS * powers.diagonal()
+    counts = (has_source & has_source.T).sum(axis=1)
+    # A head spreads a source over neighbouring channels. On one alone it is more
+    # likely a loose electrode, unless it is as frequent as a class.
+    shares = np.square(patterns * inverse_amplitudes(ordinary.mean.diagonal()))
+    has_neighbour = trial_profiles(ordinary.mean[None])[0, SHARE] < np.log(_MOST)
+    is_electrode = shares.max(axis=1) > _MOST * shares.sum(axis=1)
+    is_electrode &= has_neighbour[shares.argmax(axis=1)]
+    needed = np.where(is_electrode, _MOST * rarest_class, _LEAST_SHARE)
+    recurs = counts >= np.maximum(needed * len(covariances), _FEWEST_TRIALS)
+    if not recurs.any():
+        return None
+    # Each group of like trials counts as much as the ordinary ones, however rare it is.
+    parts = 1 / counts[recurs]
+    total = ordinary.mean + np.tensordot(parts, covariances[trials[recurs]], 1)
+    return Ordinary(total / (1 + parts.sum()), ordinary.limits)
