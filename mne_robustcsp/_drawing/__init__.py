@@ -11,6 +11,7 @@ from ._style import (
     make_axes,
     marker,
     plain,
+    unit_of,
 )
 from ._topomaps import draw_maps, unlocated
 
@@ -26,5 +27,6 @@ __all__ = [
     "make_axes",
     "marker",
     "plain",
+    "unit_of",
     "unlocated",
 ]

@@ -15,6 +15,15 @@ ALERT = "#D55E00"
 NEUTRAL = "#7F7F7F"
 MARKERS = ("o", "s", "^", "D", "v", "P", "X")
 RING: dict[str, Any] = {"s": 140, "facecolors": "none", "edgecolors": ALERT, "lw": 1.5}
+_UNITS = {
+    "eeg": (1e6, "µV"),
+    "ecog": (1e6, "µV"),
+    "dbs": (1e6, "µV"),
+    "seeg": (1e3, "mV"),
+    "mag": (1e15, "fT"),
+    "grad": (1e13, "fT/cm"),
+    "csd": (1e3, "mV/m²"),
+}
 
 
 def color(index: int) -> str:
@@ -36,6 +45,11 @@ def plain(text: object) -> str:
 def look(index: int, label: object) -> dict[str, Any]:
     """Return the colour, marker and legend entry of a class or a method."""
     return {"color": color(index), "marker": marker(index), "label": plain(label)}
+
+
+def unit_of(ch_type: str) -> tuple[float, str]:
+    """Return the factor from SI units to those that a channel type is drawn in."""
+    return _UNITS.get(ch_type, (1.0, "SI units"))
 
 
 def make_axes(

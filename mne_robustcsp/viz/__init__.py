@@ -1,9 +1,10 @@
-"""Plots of trial weights, features, searches and studies, and the report."""
+"""Plots of trial weights, repairs, features, searches and studies, and the report."""
 
 from .._drawing import PALETTE
 from ._controls import plot_controls
 from ._decisions import plot_decisions
 from ._decoding import plot_divergences, plot_features, plot_search
+from ._repair import plot_repair
 from ._report import add_to_report
 from ._trials import plot_trial_weights, plot_weight_comparison
 from ._validation import plot_comparison, plot_fake_label_test
@@ -19,6 +20,7 @@ __all__ = [
     "plot_divergences",
     "plot_fake_label_test",
     "plot_features",
+    "plot_repair",
     "plot_search",
     "plot_trial_weights",
     "plot_verdicts",

@@ -11,18 +11,8 @@ from matplotlib.figure import Figure
 from .._checks import check_integer
 from .._data import Measurements
 from .._docs import fill_doc
-from .._drawing import ALERT, color, finish, make_axes, plain
+from .._drawing import ALERT, color, finish, make_axes, plain, unit_of
 from ._judged import judged
-
-_UNITS = {
-    "eeg": (1e6, "µV"),
-    "ecog": (1e6, "µV"),
-    "dbs": (1e6, "µV"),
-    "seeg": (1e3, "mV"),
-    "mag": (1e15, "fT"),
-    "grad": (1e13, "fT/cm"),
-    "csd": (1e3, "mV/m²"),
-}
 
 
 @fill_doc
@@ -69,7 +59,7 @@ def draw_worst(
         typical = _typical_mate(table, trials.classes(minimum=1)[1], bad)
         name = table["worst_channel"].iloc[bad]
         blamed = channels.names.index(name)
-        scale, unit = _UNITS.get(channels.types[blamed], (1.0, "SI units"))
+        scale, unit = unit_of(channels.types[blamed])
         signals = scale * measurements.read([bad, typical])
         signals -= np.median(signals, axis=-1, keepdims=True)  # offsets would hide all
         alike = channels.types == channels.types[blamed]
