@@ -10,7 +10,7 @@ from ._default import clean_labelled
 from ._fitting import measure_for
 from ._interval import find_interval
 from ._lda import SUPERVISED, AdaptiveLDA
-from ._odds import PairLabels, fisher_z, per_class, slope_of
+from ._odds import PairLabels, SlopeRules, fisher_z, per_class, slope_of
 from ._prior import BasePrior
 from ._tangent import bounded, centre_and_radius
 
@@ -24,6 +24,7 @@ __all__ = [
     "Decision",
     "PairLabels",
     "RobustCSPClassifier",
+    "SlopeRules",
     "bounded",
     "centre_and_radius",
     "clean",

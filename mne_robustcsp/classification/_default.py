@@ -19,8 +19,6 @@ from ._lda import OddsLDA
 from ._odds import PairLabels, is_reversed, per_class, prior_share, slope_of
 from ._own import fit_own
 
-# What a prior that counts fully adds to the belief that a person can be decoded.
-_PRIOR_CONVICTION = 1.5
 # Bounded features already shrink the score of a noisy window, by about a square root.
 _SHORT_WINDOW_EXPONENT = 0.5
 
@@ -69,16 +67,18 @@ def fit_default(
         spectra, bands[: 1 if len(edges) == 2 else None], weights, pairs
     )
     prior: Any = None
-    borrowed = np.zeros_like(unseen)
+    of_prior = np.zeros_like(unseen)
     if group is not None:
-        prior, borrowed = _borrow(group, judged.covariances, spectra, weights, pairs)
-    rows = map(_calibrate, unseen.T, borrowed.T, pairs)
+        prior, of_prior = _personal_prior(
+            group, judged.covariances, spectra, weights, pairs
+        )
+    rows = map(_calibrate, unseen.T, of_prior.T, pairs)
     slopes, intercepts, shares = map(np.array, zip(*rows, strict=True))
     used = slice(1 + shares.any())
     bank = FilterBank(
         reader, [own, prior][used], slopes.T[used], intercepts, len(classes)
     )
-    lda.fit(bank.class_scores([unseen, borrowed][used]), classes[codes], weights)
+    lda.fit(bank.class_scores([unseen, of_prior][used]), classes[codes], weights)
     members = (codes == np.arange(len(classes))[:, None]) * weights
     fitted = _finish(judged, decoded, cleaned, bank, lda, members)
     return fitted._replace(
@@ -93,8 +93,8 @@ def fit_prior_alone(
     covariances, classes = judged.covariances, np.array(group.labels)
     edges = np.minimum(group.edges / group.rate_of(covariances), 0.5)
     cleaned = reader, spectra, weights = group.preparation.clean(judged, decoded, edges)
-    prior = group.lend(covariances, spectra, weights, np.arange(len(classes)))
-    slopes = group.cap_for(covariances).slopes
+    prior = group.aligned(covariances, spectra, weights, np.arange(len(classes)))
+    slopes = group.fit_for(covariances).slopes
     bank = FilterBank(reader, [prior.scorer], slopes[None], 0 * slopes, len(classes))
     scores = bank.class_scores([prior.scores()])
     guesses = softmax(per_class(scores), axis=1).T + RIDGE
@@ -102,7 +102,11 @@ def fit_prior_alone(
     lda.fit(*repeated, (guesses * weights).ravel())
     fitted = _finish(judged, decoded, cleaned, bank, lda, guesses * weights)
     by_band = prior.scorer.coefficients.T.reshape(len(prior.scorer.bands), -1)
-    return fitted._replace(band_weights=_band_weights(by_band), prior_weight=1.0)
+    return fitted._replace(
+        band_weights=_band_weights(by_band),
+        prior_weight=1.0,
+        short_window_exponent=group.rules.short_window_exponent,
+    )
 
 
 def _finish(
@@ -139,7 +143,7 @@ def _band_weights(coefficients: np.ndarray) -> np.ndarray:
     return lengths / lengths.sum()
 
 
-def _borrow(
+def _personal_prior(
     group: Any,
     covariances: TrialCovariances,
     spectra: Spectra,
@@ -148,7 +152,7 @@ def _borrow(
 ) -> tuple[Any, np.ndarray]:
     """Return the prior's scorer and held-out scores; 0 for a pair that it reverses."""
     trials = covariances.trials
-    prior = group.lend(covariances, spectra, weights, group.match(trials))
+    prior = group.aligned(covariances, spectra, weights, group.match(trials))
     scorer, unseen = prior.personalized(pairs)
     unchanged, names = prior.scores(), trials.class_names(trials.classes()[0])
     for index, (first, second) in enumerate(pairs_of(len(names))):
@@ -164,21 +168,19 @@ def _borrow(
 
 
 def _calibrate(
-    own: np.ndarray, borrowed: np.ndarray, pair: PairLabels
+    own: np.ndarray, of_prior: np.ndarray, pair: PairLabels
 ) -> tuple[np.ndarray, float, float]:
     """Return one pair's two slopes, its intercept, and the prior's share."""
-    own, borrowed = own[pair.members], borrowed[pair.members]
-    centre = np.average(borrowed, weights=pair.weights)
-    spread = pair.spread(borrowed - centre)
-    prior = (borrowed - centre) / spread
+    own, of_prior = own[pair.members], of_prior[pair.members]
+    centre = np.average(of_prior, weights=pair.weights)
+    spread = pair.spread(of_prior - centre)
+    prior = (of_prior - centre) / spread
     share = prior_share(own, prior, pair) if prior.any() else 0.0
     joint = (1 - share) * own + share * prior
     threshold = pair.threshold(joint)
     unit = pair.spread(joint - threshold)
     slope = slope_of(
-        pair.signs() * (joint - threshold) / unit,
-        pair.n_trials() * pair.shares(),
-        1 + _PRIOR_CONVICTION * share,
+        pair.signs() * (joint - threshold) / unit, pair.n_trials() * pair.shares()
     )
     slopes = slope / unit * np.array([1 - share, share / spread])
     return slopes, -slope / unit * threshold - slopes[1] * centre, share

@@ -4,26 +4,18 @@ All of it rests on scores of trials that the scoring model has not seen, and tre
 two classes as equally likely.
 """
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from .._data import Dependence
 from .._math.linalg import RIDGE
+from .._storage import stored
 
-# Of the log odds, per standard deviation of a score. The least keeps the trials' order
-# where the labels tell nothing, and the largest is that of a flawless calibration.
-_SLOPES = np.geomspace(0.02, 12, 48)
-_USUAL_SLOPE = 0.8  # about 65% correct; a typical person after a short calibration
-# Held-out scores share most of their training trials, and later trials have drifted.
-_EVIDENCE_PER_TRIAL = 0.7
-
-# A prior is trusted by the lead of its separation over the person's own model's.
-_OWN_TRIALS = 10  # with so few, the person's own separation is half chance
-_EXPECTED_LEAD, _EXPECTED_LEAD_TRIALS = 0.4, 20  # before any trial is seen
-_FULL_TRUST_LEAD = 0.35
-# A trusted prior counts as much as a model of this many of the person's own trials.
-_PRIOR_TRIALS, _LEARNING_EXPONENT = 60, 0.7
+_PRIOR_TRIALS = 50  # a trusted prior counts as much as so many of a person's own
+# Trust falls by a factor of e when the prior's lag, times the trials, grows by this.
+_LAG_SCALE = 4.0
 _REVERSED_Z = -3.0  # chance does this to a useless prior once in 700 fits
 
 
@@ -80,39 +72,56 @@ def per_class(scores: np.ndarray) -> np.ndarray:
     return np.c_[np.zeros(len(scores)), scores] if scores.shape[1] == 1 else scores
 
 
-def slope_of(margins: np.ndarray, counts: np.ndarray, conviction: float = 1.0) -> float:
+@stored("SlopeRules", "least", "most", "n_steps", "usual", "evidence")
+@dataclass(frozen=True)
+class SlopeRules:
+    """What is believed of the log odds per standard deviation of a score."""
+
+    #: The least keeps the trials' order where the labels tell nothing, and the largest
+    #: is that of a flawless calibration. The steps between are even on a log axis.
+    least: float = 0.02
+    most: float = 12.0
+    n_steps: int = 48
+    #: About 65% correct; a typical person after a short calibration.
+    usual: float = 0.8
+    #: What a trial counts for. Held-out scores share most of their training trials,
+    #: and later trials have drifted.
+    evidence: float = 0.7
+
+
+def slope_of(
+    margins: np.ndarray, counts: np.ndarray, rules: SlopeRules = SlopeRules()
+) -> float:
     """Return the posterior mean of the slope of a logistic regression through 0.
 
     ``margins`` are scores of unit spread, positive if correct, and each stands for
-    ``counts`` trials. The slope has a gamma prior whose shape is ``conviction``.
+    ``counts`` trials. The slope has an exponential prior.
     """
-    losses = np.logaddexp(0, -np.outer(_SLOPES, margins)) @ counts
-    logs = conviction * np.log(_SLOPES) - _SLOPES / _USUAL_SLOPE
-    logs -= _EVIDENCE_PER_TRIAL * losses
-    return float(np.average(_SLOPES, weights=np.exp(logs - logs.max())))
+    slopes = np.geomspace(rules.least, rules.most, rules.n_steps)
+    losses = np.logaddexp(0, -np.outer(slopes, margins)) @ counts
+    logs = np.log(slopes) - slopes / rules.usual - rules.evidence * losses
+    return float(np.average(slopes, weights=np.exp(logs - logs.max())))
 
 
-def prior_share(own: np.ndarray, prior: np.ndarray, sides: PairLabels) -> float:
+def prior_share(own: np.ndarray, prior: np.ndarray, labels: PairLabels) -> float:
     """Return how much of the joint score should come from the prior, 0 to 1.
 
     Regression on a few dozen trials would find this with much noise. So the share
     follows the number of trials, and falls only if the prior trails the own model.
     """
-    count = sides.n_trials()
-    rival = max(fisher_z(own, sides), 0) * count / (count + _OWN_TRIALS)
-    lead = np.average(
-        [fisher_z(prior, sides) - rival, _EXPECTED_LEAD],
-        weights=[count, _EXPECTED_LEAD_TRIALS],
-    )
-    trust = 0.0 if is_reversed(prior, sides) else np.clip(lead / _FULL_TRUST_LEAD, 0, 1)
-    return float(trust / (trust + (count / _PRIOR_TRIALS) ** _LEARNING_EXPONENT))
+    count = labels.n_trials()
+    lag = max(fisher_z(own, labels), 0) - fisher_z(prior, labels)
+    trust = np.exp(-count * max(lag, 0) / _LAG_SCALE)
+    return float(trust / (trust + count / _PRIOR_TRIALS))
 
 
-def is_reversed(scores: np.ndarray, sides: PairLabels) -> bool:
+def is_reversed(scores: np.ndarray, labels: PairLabels) -> bool:
     """Tell whether scores favour the wrong class more than chance explains."""
-    return fisher_z(scores, sides) * np.sqrt(max(sides.n_trials() - 3, 0)) < _REVERSED_Z
+    return (
+        fisher_z(scores, labels) * np.sqrt(max(labels.n_trials() - 3, 0)) < _REVERSED_Z
+    )
 
 
-def fisher_z(scores: np.ndarray, sides: PairLabels) -> float:
+def fisher_z(scores: np.ndarray, labels: PairLabels) -> float:
     """Return the separation on a scale where its error is 1 / sqrt(trials)."""
-    return float(np.arctanh(np.clip(sides.separation(scores), -0.999, 0.999)))
+    return float(np.arctanh(np.clip(labels.separation(scores), -0.999, 0.999)))

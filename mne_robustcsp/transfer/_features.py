@@ -4,6 +4,7 @@ That is what carries over from one head to the next. It is computed alike from
 covariances, which a prior keeps, and from cosines, which is faster for new trials.
 """
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -15,14 +16,7 @@ from .._math.linalg import (
     inverse_amplitudes,
     mean_scatter,
 )
-
-# Up to this factor a channel's amplitude is the head's doing, and worth keeping.
-# Beyond it, it is the amplifier's.
-_NATURAL_GAIN = 3.0
-_AVERAGED_CHANNELS = 16  # on fewer, their average is signal and not the reference
-# Shares of a channel's variance, added to every trial. Finer spatial detail than they
-# leave differs between heads. Without the reference, much less variance remains.
-_FLOOR, _FLOOR_AVERAGED = 0.1, 0.7
+from .._storage import stored
 
 
 class Whitening(NamedTuple):
@@ -32,45 +26,64 @@ class Whitening(NamedTuple):
     floors: np.ndarray
 
 
-def common_montage(variances: np.ndarray) -> np.ndarray:
-    """Return the matrix that undoes a recording's unit, reference and extreme gains."""
-    gains = inverse_amplitudes(variances)
-    live = gains > 0
-    if not live.any():
-        return np.diag(gains)
-    amplitudes = np.sqrt(variances / np.median(variances[live]))
-    montage = np.diag(gains * amplitudes.clip(1 / _NATURAL_GAIN, _NATURAL_GAIN))
-    if live.sum() >= _AVERAGED_CHANNELS:
-        montage[live] -= montage[live].mean(axis=0)
-    return montage
+@stored("FeatureRules", "natural_gain", "averaged_channels", "floor", "averaged_floor")
+@dataclass(frozen=True)
+class FeatureRules:
+    """How a recording is brought into line with the others."""
+
+    #: Up to this factor a channel's amplitude is the head's doing, and worth keeping.
+    #: Beyond it, it is the amplifier's.
+    natural_gain: float = 3.0
+    #: On fewer channels, their average is signal and not the reference.
+    averaged_channels: int = 16
+    #: Shares of a channel's variance, added to every trial: on few channels, and on
+    #: many. Finer spatial detail than they leave differs between heads.
+    floor: float = 0.1
+    averaged_floor: float = 0.7
+
+    def montage(self, variances: np.ndarray) -> np.ndarray:
+        """Return what undoes a recording's unit, reference and extreme gains."""
+        gains = inverse_amplitudes(variances)
+        live = gains > 0
+        if not live.any():
+            return np.diag(gains)
+        amplitudes = np.sqrt(variances / np.median(variances[live]))
+        most = self.natural_gain
+        montage = np.diag(gains * amplitudes.clip(1 / most, most))
+        if live.sum() >= self.averaged_channels:
+            montage[live] -= montage[live].mean(axis=0)
+        return montage
+
+    def whitening(self, mean: np.ndarray) -> Whitening:
+        """Return the filters for the mean of trials that each have unit loudness."""
+        is_averaged = len(mean) >= self.averaged_channels
+        floor = self.averaged_floor if is_averaged else self.floor
+        root = apply_to_eigenvalues(mean, lambda values: (values + floor) ** -0.5)
+        return Whitening(root, floor * np.vecdot(root, root))
 
 
-def lens_of(mean: np.ndarray) -> Whitening:
-    """Return the lens for the mean of trials that each have unit loudness."""
-    floor = _FLOOR_AVERAGED if len(mean) >= _AVERAGED_CHANNELS else _FLOOR
-    root = apply_to_eigenvalues(mean, lambda values: (values + floor) ** -0.5)
-    return Whitening(root, floor * np.vecdot(root, root))
+def band_mean(cosines: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Return the mean covariance of (trials, channels, bins), each of unit loudness."""
+    return mean_scatter(cosines, weights, 1 / _loudness(cosines))
 
 
-def lens_for(cosines: np.ndarray, weights: np.ndarray) -> Whitening:
-    """Return the lens for one band of trials, (trials, channels, bins)."""
-    return lens_of(mean_scatter(cosines, weights, 1 / _loudness(cosines)))
-
-
-def log_powers(cosines: np.ndarray, lens: Whitening) -> np.ndarray:
+def log_powers(cosines: np.ndarray, whitening: Whitening) -> np.ndarray:
     """Return (trials, channels) for one band of trials."""
-    sources = lens.filters @ cosines
+    sources = whitening.filters @ cosines
     powers = np.vecdot(sources, sources) / _loudness(cosines)[:, None]
-    return np.log(powers + lens.floors)
+    return np.log(powers + whitening.floors)
 
 
 def _loudness(cosines: np.ndarray) -> np.ndarray:
     return np.vecdot(cosines, cosines).mean(axis=1) + RIDGE**2
 
 
-def log_powers_of_covariances(band: np.ndarray, weights: np.ndarray) -> np.ndarray:
+def log_powers_of_covariances(
+    band: np.ndarray, weights: np.ndarray, rules: FeatureRules
+) -> np.ndarray:
     """Return the same for a band's covariances, aligned on their own weighted mean."""
     loudness = diagonals(band).mean(axis=1).clip(0) + RIDGE**2
-    lens = lens_of(np.tensordot(weights / weights.sum() / loudness, band, 1))
-    powers = np.vecdot(lens.filters @ band, lens.filters).clip(0)
-    return np.log(powers / loudness[:, None] + lens.floors)
+    mean = np.tensordot(weights / weights.sum() / loudness, band, 1)
+    whitening = rules.whitening(mean)
+    powers = np.vecdot(whitening.filters @ band, whitening.filters).clip(0)
+    return np.log(powers / loudness[:, None] + whitening.floors)

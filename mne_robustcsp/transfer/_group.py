@@ -1,4 +1,4 @@
-"""What a fitted prior knows, and how it is refitted for a person's cap."""
+"""What a fitted prior knows, and how it is refitted for a person's channels."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,7 +10,6 @@ from .._data import (
     Cap,
     Channels,
     Interval,
-    Measurements,
     Spectra,
     TrialCovariances,
     Trials,
@@ -20,8 +19,7 @@ from .._data import (
     warn_if_other_band,
 )
 from .._storage import stored
-from ..classification import Cleaned, PairLabels, clean, pairs_of
-from ..outliers import Judged, RepairRules, judge_together
+from ..classification import PairLabels, pairs_of
 from ._group_scorer import AlignedPrior, GroupScorer
 from ._matching import (
     cap_of,
@@ -31,16 +29,10 @@ from ._matching import (
     with_common_names,
 )
 from ._recording import Recording
-from ._regression import (
-    N_VARIATIONS,
-    Mirror,
-    Pool,
-    Sample,
-    leading_variations,
-    weigh_recordings,
-)
+from ._regression import Mirror, Pool, Sample, weigh_recordings
+from ._rules import Preparation, PriorRules
 
-_MOST_CAPS = 16  # bad channels make many caps, and each takes a moment to refit
+_MOST_FITS = 16  # bad channels make many sets of channels, and each takes a moment
 
 
 class ChannelFit(NamedTuple):
@@ -56,24 +48,8 @@ class ChannelFit(NamedTuple):
     patterns: np.ndarray
     #: What the coefficients of the regression on -1 and 1 were divided by.
     spreads: np.ndarray
-    #: How the recordings differ in those, (pairs, variations, bands * channels).
+    #: How the recordings differ in those, (pairs, recordings, bands * channels).
     variations: np.ndarray
-
-
-@stored("Preparation", "rules")
-@dataclass(frozen=True)
-class Preparation:
-    """How a prior prepares the unlabelled trials of a new person."""
-
-    rules: RepairRules = RepairRules()
-
-    def judge(self, trials: TrialCovariances) -> Judged:
-        """Judge them among themselves."""
-        return judge_together(trials)
-
-    def clean(self, judged: Judged, trials: Measurements, edges: np.ndarray) -> Cleaned:
-        """Repair them."""
-        return clean(judged, trials, edges, rules=self.rules)
 
 
 @stored(
@@ -86,6 +62,7 @@ class Preparation:
     "weights",
     "mirrored",
     "preparation",
+    "rules",
 )
 @dataclass(eq=False)
 class Group:
@@ -102,6 +79,7 @@ class Group:
     #: For each pair of classes, whether mirroring the head swaps them.
     mirrored: list[bool]
     preparation: Preparation = Preparation()
+    rules: PriorRules = PriorRules()
 
     @classmethod
     def fit(cls, recordings: list[Recording]) -> "Group":
@@ -114,7 +92,7 @@ class Group:
         found = group.pools(channels)
         known = [index for index, (own, _) in enumerate(found) if len(own)]
         group.weights, fits = weigh_recordings(
-            [Pool(found[index][1]) for index in known],
+            [Pool(found[index][1], group.rules) for index in known],
             [found[index][0] for index in known],
             group.mirror_of(channels),
             len(recordings),
@@ -163,7 +141,7 @@ class Group:
             )
         return rate
 
-    def cap_for(self, person: TrialCovariances) -> ChannelFit:
+    def fit_for(self, person: TrialCovariances) -> ChannelFit:
         """Return the prior on the channels that it shares with a person."""
         own = self._usable_channels(person)
         shared = tuple(name for name in self.channels if name in own)
@@ -176,17 +154,17 @@ class Group:
                 "needs at least 2. Call set_montage on all the Epochs, or rename the "
                 "channels to match."
             )
-        return self.cap(shared)
+        return self.fit_on(shared)
 
-    def cap(self, channels: tuple[str, ...]) -> ChannelFit:
+    def fit_on(self, channels: tuple[str, ...]) -> ChannelFit:
         """Return the prior on some of its channels, named in lower case."""
-        if (cap := self._caps.get(channels)) is None:
-            if len(self._caps) >= _MOST_CAPS:
-                self._caps.clear()
-            cap = self._caps[channels] = self._fit_cap(channels)
-        return cap
+        if (fit := self._fits.get(channels)) is None:
+            if len(self._fits) >= _MOST_FITS:
+                self._fits.clear()
+            fit = self._fits[channels] = self._refit(channels)
+        return fit
 
-    def lend(
+    def aligned(
         self,
         person: TrialCovariances,
         spectra: Spectra,
@@ -194,7 +172,7 @@ class Group:
         places: np.ndarray,
     ) -> AlignedPrior:
         """Return a scorer for the classes at ``places``, aligned on these trials."""
-        rate, cap = self.rate_of(person), self.cap_for(person)
+        rate, fit = self.rate_of(person), self.fit_for(person)
         own = np.multiply(person.measurements.pass_band, rate)
         warn_if_other_band(own, self.edges[[0, -1]], "prior")
         shared = self.rows_of(person.trials.channels)
@@ -211,20 +189,22 @@ class Group:
         )
         rows = self._usable_channels(person)
         scorer = GroupScorer(
-            np.array([rows[name] for name in cap.channels]),
+            np.array([rows[name] for name in fit.channels]),
             self.bands / rate,
-            signs @ cap.coefficients,
-            signs @ cap.midpoints,
+            signs @ fit.coefficients,
+            signs @ fit.midpoints,
+            self.rules.features,
         )
         return AlignedPrior(
             *scorer.aligned_with_features(spectra, weights),
-            np.abs(signs) @ cap.spreads,
-            np.tensordot(signs, cap.variations, 1),
+            np.abs(signs) @ fit.spreads,
+            np.tensordot(signs, fit.variations, 1),
         )
 
     def pools(self, channels: tuple[str, ...]) -> list[tuple[np.ndarray, list[Sample]]]:
         """Return for each pair of classes the recordings with it, and its trials."""
-        features = [recording.features(channels) for recording in self.recordings]
+        rules = self.rules.features
+        features = [each.features(channels, rules) for each in self.recordings]
         found = []
         for first, second in pairs_of(len(self.labels)):
             members, samples = [], []
@@ -234,14 +214,14 @@ class Group:
                 if x is not None and first in places and second in places:
                     codes = places[recording.codes]
                     own = np.isin(codes, (first, second))
-                    sides = PairLabels(codes[own] == second, recording.weights[own])
-                    samples.append(Sample(x[own], sides))
+                    labels = PairLabels(codes[own] == second, recording.weights[own])
+                    samples.append(Sample(x[own], labels))
                     members.append(index)
             found.append((np.array(members, int), samples))
         return found
 
     @cached_property
-    def _caps(self) -> dict[tuple[str, ...], ChannelFit]:
+    def _fits(self) -> dict[tuple[str, ...], ChannelFit]:
         return {}
 
     def _usable_channels(self, person: TrialCovariances) -> dict[str, int]:
@@ -255,31 +235,31 @@ class Group:
         rows = [list(self.channels).index(name) for name in channels]
         return mirror_of(channels, len(self.bands), self.electrodes.positions[rows])
 
-    def _fit_cap(self, channels: tuple[str, ...]) -> ChannelFit:
+    def _refit(self, channels: tuple[str, ...]) -> ChannelFit:
         mirror, n_pairs = self.mirror_of(channels), len(self.mirrored)
         shape = n_pairs, len(mirror.twins)
-        cap = ChannelFit(
+        fit = ChannelFit(
             channels,
             coefficients=np.zeros(shape),
             midpoints=np.zeros(n_pairs),
             slopes=np.zeros(n_pairs),
             patterns=np.zeros(shape),
             spreads=np.zeros(n_pairs),
-            variations=np.zeros((n_pairs, N_VARIATIONS, shape[1])),
+            variations=np.zeros((n_pairs, len(self.recordings), shape[1])),
         )
         for pair, (members, samples) in enumerate(self.pools(channels)):
             if not samples:
                 continue
-            pool, weights = Pool(samples), self.weights[members]
+            pool, weights = Pool(samples, self.rules), self.weights[members]
             found = pool.consensus(weights, mirror if self.mirrored[pair] else None)
-            spread, cap.slopes[pair] = pool.spread_and_slope(weights, found)
-            cap.coefficients[pair] = found.coefficients / spread
-            cap.midpoints[pair], cap.spreads[pair] = found.midpoint / spread, spread
-            cap.patterns[pair] = found.pattern
-            cap.variations[pair] = leading_variations(found.variations)
-        if not cap.slopes.any():
+            spread, fit.slopes[pair] = pool.spread_and_slope(weights, found)
+            fit.coefficients[pair] = found.coefficients / spread
+            fit.midpoints[pair], fit.spreads[pair] = found.midpoint / spread, spread
+            fit.patterns[pair] = found.pattern
+            fit.variations[pair, members] = found.variations
+        if not fit.slopes.any():
             raise ValueError(
                 "No recording of the prior has two of the channels that these trials "
                 "share with it. Pass trials with more of its channels."
             )
-        return cap
+        return fit

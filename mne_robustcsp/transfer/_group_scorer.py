@@ -1,4 +1,4 @@
-"""The scorer that a prior lends to a person."""
+"""A prior's scores of one person's trials."""
 
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -8,7 +8,7 @@ import numpy as np
 from .._data import Spectra
 from .._storage import stored
 from ..classification import Candidate, PairLabels, bounded, centre_and_radius
-from ._features import Whitening, common_montage, lens_for, log_powers
+from ._features import FeatureRules, Whitening, band_mean, log_powers
 from ._regression import personal_step
 
 
@@ -18,6 +18,7 @@ from ._regression import personal_step
     "bands",
     "coefficients",
     "midpoints",
+    "rules",
     "montage",
     "filters",
     "floors",
@@ -28,12 +29,13 @@ from ._regression import personal_step
 class GroupScorer:
     """A prior's score of the whitened channels' log powers."""
 
-    #: Where the cap's channels are among the person's.
+    #: Where the shared channels are among the person's.
     picks: np.ndarray
     #: Lower and upper edges in cycles per sample, (bands, 2).
     bands: np.ndarray
     coefficients: np.ndarray
     midpoints: np.ndarray
+    rules: FeatureRules
     #: The rest describes the person's recording.
     montage: Any = None
     filters: Any = None
@@ -43,8 +45,8 @@ class GroupScorer:
 
     def scores(self, spectra: Spectra) -> np.ndarray:
         """Return (n_trials, n_pairs)."""
-        lenses = map(Whitening, self.filters, self.floors)
-        powers = map(log_powers, self.each_band(spectra), lenses)
+        whitenings = map(Whitening, self.filters, self.floors)
+        powers = map(log_powers, self.each_band(spectra), whitenings)
         features = bounded(np.hstack(list(powers)), self.centre, self.radius)
         return features @ self.coefficients.T - self.midpoints
 
@@ -58,11 +60,13 @@ class GroupScorer:
         """Return the same, and the features of these trials."""
         whole = spectra.within(self.bands[0])
         variances = weights @ np.vecdot(whole, whole)[:, self.picks] / weights.sum()
-        new = replace(self, montage=common_montage(variances))
+        new = replace(self, montage=self.rules.montage(variances))
         cosines = new.each_band(spectra)
-        lenses = [lens_for(band, weights) for band in cosines]
-        new.filters, new.floors = map(np.array, zip(*lenses, strict=True))
-        powers = np.hstack(list(map(log_powers, cosines, lenses)))
+        whitenings = [
+            self.rules.whitening(band_mean(band, weights)) for band in cosines
+        ]
+        new.filters, new.floors = map(np.array, zip(*whitenings, strict=True))
+        powers = np.hstack(list(map(log_powers, cosines, whitenings)))
         new.centre, new.radius = centre_and_radius(powers, weights)
         return new, bounded(powers, new.centre, new.radius)
 
@@ -93,7 +97,7 @@ class AlignedPrior(NamedTuple):
     scorer: GroupScorer
     #: Of the person's trials, (trials, bands * channels).
     features: np.ndarray
-    #: As in the cap, for the person's pairs. Both are 0 for one that the prior lacks.
+    #: As in a ``ChannelFit``, for the person's pairs; 0 for one that the prior lacks.
     spreads: np.ndarray
     variations: np.ndarray
 
@@ -105,13 +109,13 @@ class AlignedPrior(NamedTuple):
         """Return the scorer moved toward the person, and its held-out scores."""
         coefficients, scores = self.scorer.coefficients.copy(), self.scores()
         for pair in np.flatnonzero(self.spreads):
-            sides, spread = pairs[pair], self.spreads[pair]
-            members = sides.members
+            labels, spread = pairs[pair], self.spreads[pair]
+            members = labels.members
             step, unseen = personal_step(
                 self.features[members],
                 spread * scores[members, pair],
                 self.variations[pair],
-                sides,
+                labels,
             )
             coefficients[pair] += step / spread
             scores[members, pair] = unseen / spread

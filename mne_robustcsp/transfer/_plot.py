@@ -19,7 +19,7 @@ def draw_evidence(
     """Draw a row for each pair of classes, and a column for each band."""
     rows, sensors = _sensors(group, _own_info(group) if info is None else info)
     pairs, bands = pairs_of(len(group.labels)), group.bands
-    patterns = group.cap(tuple(group.channels)).patterns
+    patterns = group.fit_on(tuple(group.channels)).patterns
     maps = patterns.reshape(len(pairs), len(bands), -1)[..., rows]
     peaks = np.abs(maps).max(axis=(1, 2), keepdims=True)
     maps = maps / np.where(peaks > 0, peaks, 1)
@@ -56,9 +56,13 @@ def _own_info(group: Group) -> mne.Info:
 
 def _sensors(group: Group, info: mne.Info) -> tuple[list[int], mne.Info]:
     """Return which of the prior's channels can be drawn, and their Info."""
-    cap, lost = Channels(info, np.arange(info["nchan"]), info["nchan"]), unlocated(info)
-    rows = group.rows_of(cap)
-    picks = [i for i, name in enumerate(cap.names) if rows[i] >= 0 and name not in lost]
+    channels, lost = (
+        Channels(info, np.arange(info["nchan"]), info["nchan"]),
+        unlocated(info),
+    )
+    rows = group.rows_of(channels)
+    names = channels.names
+    picks = [i for i, name in enumerate(names) if rows[i] >= 0 and name not in lost]
     if len(picks) < 2:
         raise ValueError(
             f"A topomap needs a montage, but only {len(picks)} of the prior's channels "

@@ -229,19 +229,17 @@ class GroupPrior(BasePrior):
 
         # Unlike zip, map keeps no recording while a generator loads the next.
         jobs = map(job, count(), recordings)
-        found: dict[int, Recording] = {}
-        run_jobs(
+        summaries = run_jobs(
             _summarize_one,
             list(jobs) if isinstance(recordings, Sized) else jobs,
-            collect=found.__setitem__,
             unit="recording",
             n_jobs=self.n_jobs,
             verbose=self.verbose,
         )
-        if not found:
+        if not summaries:
             raise ValueError("There are 0 recordings. Pass at least one.")
-        _check_count(labels, len(found))
-        return [found[index] for index in range(len(found))]
+        _check_count(labels, len(summaries))
+        return summaries
 
     def _findings(self) -> dict[str, str]:
         return {

@@ -24,7 +24,7 @@ from .._data import (
 )
 from .._storage import stored
 from ..classification import bounded, centre_and_radius, clean_labelled, find_interval
-from ._features import common_montage, log_powers_of_covariances
+from ._features import FeatureRules, log_powers_of_covariances
 
 _LONG_TRIAL = 10**6  # samples; how a band is split must not depend on a trial's length
 
@@ -59,24 +59,28 @@ class Recording:
     #: The part of each epoch that they cover, in seconds.
     interval: Interval | None = None
 
-    def features(self, channels: tuple[str, ...]) -> np.ndarray | None:
-        """Return (trials, bands * channels) on a cap, or None if too little is shared.
+    def features(
+        self, channels: tuple[str, ...], rules: FeatureRules
+    ) -> np.ndarray | None:
+        """Return (trials, bands * channels), or None if too few channels are shared.
 
         Names are in lower case. A channel that this recording lacks is all 0.
         """
-        # One look-up, since another thread may be asking for another cap.
-        if (features := self._latest.get(channels)) is None:
-            features = self._features(channels)
+        # One look-up, since another thread may be asking for other channels.
+        if (features := self._latest.get((channels, rules))) is None:
+            features = self._features(channels, rules)
             self._latest.clear()
-            self._latest[channels] = features
+            self._latest[channels, rules] = features
         return features
 
     @cached_property
-    def _latest(self) -> dict[tuple[str, ...], np.ndarray | None]:
+    def _latest(self) -> dict[Any, np.ndarray | None]:
         """Priors that each leave out one person share their other recordings."""
         return {}
 
-    def _features(self, channels: tuple[str, ...]) -> np.ndarray | None:
+    def _features(
+        self, channels: tuple[str, ...], rules: FeatureRules
+    ) -> np.ndarray | None:
         rows = {name.casefold(): row for row, name in enumerate(self.channels)}
         present = np.array([name in rows for name in channels])
         if present.sum() < 2:
@@ -87,13 +91,13 @@ class Recording:
         entries[upper] = entries.T[upper] = np.arange(len(upper[0]))
         parts = self.triangles[..., entries[np.ix_(picks, picks)]].astype(float)
         weights = self.weights / np.bincount(self.codes, self.weights)[self.codes]
-        montage = common_montage(np.einsum("j,jpcc->c", weights, parts))
+        montage = rules.montage(np.einsum("j,jpcc->c", weights, parts))
         parts = montage @ parts @ montage.T
         runs = nested_bands(parts.shape[1])
         powers = np.zeros((len(parts), len(runs), len(channels)))
         for band, run in enumerate(runs):
             powers[:, band, present] = log_powers_of_covariances(
-                parts[:, run].sum(axis=1), weights
+                parts[:, run].sum(axis=1), weights, rules
             )
         flat = powers.reshape(len(powers), -1)
         flat = bounded(flat, *centre_and_radius(flat, weights))

@@ -3,20 +3,16 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit
 
 from .._math.linalg import RIDGE
 from .._math.robust import median_and_spread
 from ..classification import PairLabels, fisher_z, slope_of
+from ._rules import PriorRules
 
-_PENALTY = 3.0  # as for a person's own trials
-_LEAST_PENALTY = 5e-4  # a new head differs from the group, however many trials it has
-_MANY_TRIALS = 100  # beyond this, more trials of one head tell the group little
 # Left against right hand reaches 0.4 with a few people. Noise alone stays near 0.
 _MIRROR_COSINE = 0.25
 _USUAL_LAG = 2.0  # spreads below the median; people do differ that much
 _ROUNDS = 4  # the weights have settled by then
-N_VARIATIONS = 32  # ways in which people differ; more would not show in a calibration
 # The variations seen between recordings are mostly the noise of their few trials.
 _VARIATION_PENALTY = 2.5
 
@@ -26,7 +22,7 @@ class Sample(NamedTuple):
 
     #: Aligned, and of about unit length, (trials, features).
     features: np.ndarray
-    sides: PairLabels
+    labels: PairLabels
 
 
 class Mirror(NamedTuple):
@@ -57,12 +53,12 @@ class Consensus(NamedTuple):
 class Pool:
     """The same two classes in many recordings. All costs are linear in their number."""
 
-    def __init__(self, samples: list[Sample]) -> None:
-        self.samples = samples
-        self.counts = np.array([sides.n_trials() for _, sides in samples])
-        self._centres = np.array([sides.shares() @ x for x, sides in samples])
+    def __init__(self, samples: list[Sample], rules: PriorRules) -> None:
+        self.samples, self.rules = samples, rules
+        self.counts = np.array([labels.n_trials() for _, labels in samples])
+        self._centres = np.array([labels.shares() @ x for x, labels in samples])
         self._differences = np.array(
-            [sides.shares() * sides.signs() @ x for x, sides in samples]
+            [labels.shares() * labels.signs() @ x for x, labels in samples]
         )
 
     def consensus(self, weights: np.ndarray, mirror: Mirror | None) -> Consensus:
@@ -96,18 +92,18 @@ class Pool:
         """Return how well the other recordings tell each one's classes apart."""
         unseen = self.consensus(weights, mirror).unseen
         pairs = zip(unseen, self.samples, strict=True)
-        return np.array([fisher_z(scores, sample.sides) for scores, sample in pairs])
+        return np.array([fisher_z(scores, sample.labels) for scores, sample in pairs])
 
     def spread_and_slope(
         self, weights: np.ndarray, consensus: Consensus
     ) -> tuple[float, float]:
         """Return the spread of the scores, and the log odds per such spread."""
         margins, counts = [], []
-        for (_, sides), unseen, weight in zip(
+        for (_, labels), unseen, weight in zip(
             self.samples, consensus.unseen, weights * self.counts, strict=True
         ):
-            margins.append(unseen * sides.signs())
-            counts.append(weight * sides.shares())
+            margins.append(unseen * labels.signs())
+            counts.append(weight * labels.shares())
         margin, count = np.concatenate(margins), np.concatenate(counts)
         if len(self.samples) == 1:  # nothing is left to check it on
             margin, count = (
@@ -115,50 +111,43 @@ class Pool:
                 count * RIDGE,
             )
         spread = float(np.sqrt(np.average(margin**2, weights=count))) + RIDGE
-        return spread, slope_of(margin / spread, count)
+        return spread, slope_of(margin / spread, count, self.rules.slope)
 
     def _shares(self, weights: np.ndarray) -> np.ndarray:
-        says = weights * self.counts / (self.counts + _MANY_TRIALS)
-        return says / says.sum()
+        parts = weights * self.rules.counted_trials(self.counts)
+        return parts / parts.sum()
 
     def _precision(self, weights: np.ndarray, mirror: Mirror | None) -> np.ndarray:
         size = self._centres.shape[1]
         scatter = np.zeros((size, size))
-        for (features, sides), centre, share in zip(
+        for (features, labels), centre, share in zip(
             self.samples, self._centres, self._shares(weights), strict=True
         ):
-            rows = (features - centre) * np.sqrt(share * sides.shares())[:, None]
+            rows = (features - centre) * np.sqrt(share * labels.shares())[:, None]
             scatter += rows.T @ rows
         if mirror is not None:
             scatter = (scatter + mirror.of(mirror.of(scatter).T)) / 2
-        penalty = _PENALTY / (weights @ self.counts + 1) + _LEAST_PENALTY
+        penalty = self.rules.ridge(weights @ self.counts)
         return np.linalg.inv(scatter + penalty * np.eye(size))
 
 
-def leading_variations(variations: np.ndarray) -> np.ndarray:
-    """Return ``N_VARIATIONS`` rows with about the same covariance; some may be 0."""
-    _, sizes, directions = np.linalg.svd(variations, full_matrices=False)
-    leading = (sizes[:, None] * directions)[:N_VARIATIONS]
-    return np.pad(leading, [(0, N_VARIATIONS - len(leading)), (0, 0)])
-
-
 def personal_step(
-    features: np.ndarray, scores: np.ndarray, variations: np.ndarray, sides: PairLabels
+    features: np.ndarray, scores: np.ndarray, variations: np.ndarray, labels: PairLabels
 ) -> tuple[np.ndarray, np.ndarray]:
     """Fit what a group's scores miss, but only in ways in which its members differ.
 
     Return what to add to the coefficients, and each trial's new score as it would be
     had its own label been left out, and those of the trials that share its samples.
     """
-    weights = len(scores) * sides.shares() * sides.weights.mean()
-    loadings = (features - sides.shares() @ features) @ variations.T
-    misses = sides.signs() - scores + sides.shares() @ scores
+    weights = len(scores) * labels.shares() * labels.weights.mean()
+    loadings = (features - labels.shares() @ features) @ variations.T
+    misses = labels.signs() - scores + labels.shares() @ scores
     gram = loadings.T * weights @ loadings
     gram += _VARIATION_PENALTY * np.eye(len(gram))
     solver = np.linalg.solve(gram, loadings.T * weights)
     step, leverages = solver @ misses, np.vecdot(loadings, solver.T)
     unseen = (loadings @ step - leverages * misses) / (1 - leverages)
-    if (dependence := sides.dependence) and dependence.exists:
+    if (dependence := labels.dependence) and dependence.exists:
         for leader in np.unique(dependence.leaders):
             own = dependence.leaders == leader
             out = dependence.touching(own)
@@ -197,8 +186,6 @@ def weigh_recordings(
 def _agreement(separations: np.ndarray, errors: np.ndarray) -> np.ndarray:
     """Weigh out what is reversed, or lags far behind the rest; the largest is 1."""
     centre, spread = median_and_spread(separations)
-    lags = (centre - separations) / np.maximum(spread, errors)
-    weights = np.exp(-(np.maximum(lags - _USUAL_LAG, 0) ** 2))
-    # 0.9 at chance, and a half at 0.7 standard errors on the wrong side of it.
-    weights = weights * expit(3 * separations / errors + 2) + RIDGE
-    return weights / weights.max()
+    least = np.maximum(centre - _USUAL_LAG * np.maximum(spread, errors), 0)
+    losses = (np.maximum(least - separations, 0) / errors) ** 2
+    return np.maximum(np.exp(losses.min() - losses), RIDGE)

@@ -5,27 +5,26 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.integrate import quad
 from scipy.special import expit, log_expit
-from scipy.stats import gamma, pearsonr
+from scipy.stats import expon, pearsonr
 
 from mne_robustcsp.classification import _odds as odds
 from mne_robustcsp.classification._lda import OddsLDA
 from mne_robustcsp.classification._odds import PairLabels
 
 
-@pytest.mark.parametrize("conviction", [1.0, 2.0])
 @pytest.mark.parametrize("shift", [0.3, 0.8])
-def test_the_slope_is_the_posterior_mean(shift, conviction):
-    rng = np.random.default_rng(0)
+def test_the_slope_is_the_posterior_mean(shift):
+    rng, rules = np.random.default_rng(0), odds.SlopeRules()
     margins, counts = rng.normal(shift, 0.7, 30), rng.uniform(0.5, 1, 30)
 
     def density(slope):
-        evidence = odds._EVIDENCE_PER_TRIAL * counts @ log_expit(slope * margins)
-        prior = gamma.pdf(slope, conviction, scale=odds._USUAL_SLOPE)
+        evidence = rules.evidence * counts @ log_expit(slope * margins)
+        prior = expon.pdf(slope, scale=rules.usual)
         return prior * np.exp(evidence + 15)
 
-    limits = odds._SLOPES[[0, -1]]
+    limits = rules.least, rules.most
     mean = quad(lambda s: s * density(s), *limits)[0] / quad(density, *limits)[0]
-    assert odds.slope_of(margins, counts, conviction) == pytest.approx(mean, rel=0.005)
+    assert odds.slope_of(margins, counts) == pytest.approx(mean, rel=0.005)
 
 
 def test_many_trials_give_the_true_slope():
@@ -38,11 +37,11 @@ def test_many_trials_give_the_true_slope():
 def test_separation_is_the_correlation_in_balanced_classes():
     is_second = np.arange(30) < 10
     scores = np.random.default_rng(0).normal(is_second)
-    sides, repeats = PairLabels(is_second, np.ones(30)), 1 + is_second
+    labels, repeats = PairLabels(is_second, np.ones(30)), 1 + is_second
     expected = pearsonr(scores.repeat(repeats), 1.0 * is_second.repeat(repeats))[0]
-    assert sides.separation(scores) == pytest.approx(expected)
+    assert labels.separation(scores) == pytest.approx(expected)
     # The difference of two class means has the variance 1/10 + 1/20 = 4/n.
-    assert sides.n_trials() == pytest.approx(4 / (1 / 10 + 1 / 20))
+    assert labels.n_trials() == pytest.approx(4 / (1 / 10 + 1 / 20))
 
 
 def test_the_threshold_lies_midway_between_unequal_classes():
@@ -55,12 +54,24 @@ def test_the_threshold_lies_midway_between_unequal_classes():
     )
 
 
+def test_a_priors_share_falls_only_when_it_trails():
+    labels = PairLabels(np.arange(50) % 2 == 1, np.ones(50))
+    noise = np.random.default_rng(0).normal(size=50)
+    own = noise + labels.signs()
+    better, alike, worse, useless = (
+        odds.prior_share(own, noise + effect * labels.signs(), labels)
+        for effect in (2, 1, 0.8, 0)
+    )
+    assert better == alike == pytest.approx(50 / (50 + labels.n_trials()))
+    assert alike > worse > 0.01 > useless
+
+
 def test_chance_seldom_looks_reversed():
-    sides = PairLabels(np.arange(30) % 2 == 1, np.ones(30))
+    labels = PairLabels(np.arange(30) % 2 == 1, np.ones(30))
     noise = np.random.default_rng(0).normal(size=(2000, 30))
-    assert np.mean([odds.is_reversed(row, sides) for row in noise]) < 0.005
-    reversed_scores = noise[:100] - sides.signs()
-    assert np.mean([odds.is_reversed(row, sides) for row in reversed_scores]) > 0.9
+    assert np.mean([odds.is_reversed(row, labels) for row in noise]) < 0.005
+    reversed_scores = noise[:100] - labels.signs()
+    assert np.mean([odds.is_reversed(row, labels) for row in reversed_scores]) > 0.9
 
 
 @pytest.mark.parametrize("distance", [0.5, 3.0])

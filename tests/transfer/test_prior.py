@@ -402,10 +402,13 @@ def test_dask_gives_the_same_prior(tmp_path):
 # Bad input.
 
 
-def with_nan(epochs):
-    data = epochs.get_data()
-    data[4, epochs.ch_names.index("C3"), 7] = np.nan
-    return with_data(epochs, data)
+def test_a_lost_sample_is_named_and_changes_little():
+    people = group()
+    data = people[1].get_data()
+    data[4, people[1].ch_names.index("C3"), 7] = np.nan
+    people[1] = with_data(people[1], data)
+    with pytest.warns(RuntimeWarning, match="NaN.*epoch 4 and channel C3"):
+        assert_same(GroupPrior().fit(people), atol=0.05)
 
 
 @pytest.mark.parametrize(
@@ -414,7 +417,6 @@ def with_nan(epochs):
         (lambda x: x.get_data(), TypeError, "Recording 1 is ndarray"),
         (lambda x: "s01-epo.fif", TypeError, "Recording 1 is str"),
         (lambda x: x["left_hand"], ValueError, "Found 1 class.*Recording 1"),
-        (with_nan, ValueError, "Epoch 4 has NaN in channel C3.*Recording 1"),
         (lambda x: x.pick(["C3"]), ValueError, "at least 2 channels.*Recording 1"),
         (lambda x: with_data(x, 0 * x.get_data()), ValueError, "flat.*Recording 1"),
         (

@@ -1,0 +1,93 @@
+"""A saved prior keeps its answers when the defaults are tuned anew."""
+
+from dataclasses import fields
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from mne_robustcsp import GroupPrior, RobustCSPClassifier, read_model
+from mne_robustcsp.classification import SlopeRules, _default, _odds, slope_of
+from mne_robustcsp.transfer import FeatureRules, PriorRules, _regression
+from mne_robustcsp.transfer._group import Group
+from tests.people import another_day, group, newcomer
+from tests.storage.decoders import answers
+from tests.storage.make_fixtures import FIXTURES
+
+TUNED = {
+    FeatureRules: {
+        "natural_gain": 1.0,
+        "averaged_channels": 4,
+        "floor": 0.3,
+        "averaged_floor": 0.4,
+    },
+    SlopeRules: {
+        "least": 0.1,
+        "most": 2.0,
+        "n_steps": 9,
+        "usual": 0.4,
+        "evidence": 0.3,
+    },
+    PriorRules: {"penalty": 30.0, "short_window_exponent": 1.0},
+}
+
+
+def tune_anew(monkeypatch):
+    """Change every default of the prior, in the classes and in their instances."""
+    for rules in (Group.rules, PriorRules.features, PriorRules.slope):
+        cls, tuned = type(rules), TUNED[type(rules)]
+        for name, value in tuned.items():
+            monkeypatch.setitem(vars(rules), name, value)
+        defaults = tuple(getattr(rules, field.name) for field in fields(cls))
+        monkeypatch.setattr(cls.__init__, "__defaults__", defaults)
+    monkeypatch.setattr(slope_of, "__defaults__", (SlopeRules(),))
+    for module, names in {
+        _regression: ["_MIRROR_COSINE", "_USUAL_LAG", "_VARIATION_PENALTY"],
+        _odds: ["_PRIOR_TRIALS", "_LAG_SCALE", "_REVERSED_Z"],
+        _default: ["_SHORT_WINDOW_EXPONENT"],
+    }.items():
+        for name in names:
+            monkeypatch.setattr(module, name, 5 * getattr(module, name))
+
+
+def fitted():
+    prior, (train, _) = GroupPrior().fit(group(3)), newcomer()
+    joint = RobustCSPClassifier(prior=prior, adaptation="align").fit(train)
+    return [prior, prior.aligned_to(train), joint]
+
+
+def log_odds(model):
+    train, test = newcomer()
+    later = another_day(test)
+    model = model.aligned_to(train) if isinstance(model, GroupPrior) else model
+    found = [
+        model.decision_function(test),
+        model.decision_function(test.copy().crop(0.25, 1.25)),
+        model.aligned_to(later).decision_function(later),
+    ]
+    if model.adaptation:
+        model.predict_online(later)
+        found.append(model.decision_function(later))
+    return np.array(found)
+
+
+def test_saved_models_ignore_new_defaults(monkeypatch, tmp_path):
+    expected = []
+    for index, model in enumerate(fitted()):
+        model.save(tmp_path / f"{index}.h5")
+        expected.append(log_odds(model))
+    tune_anew(monkeypatch)
+    for index, new in enumerate(fitted()):
+        saved = read_model(tmp_path / f"{index}.h5")
+        assert_allclose(log_odds(saved), expected[index], atol=1e-6)
+        assert np.abs(log_odds(new) - expected[index]).max(axis=1).min() > 0.05
+
+
+@pytest.mark.parametrize("name", ["prior", "prior_alone", "with_prior"])
+def test_models_of_format_2_ignore_new_defaults(name, monkeypatch):
+    tune_anew(monkeypatch)
+    path = FIXTURES / "v2" / "decoders" / f"{name}.h5"
+    found = answers(name, read_model(path), 2)
+    with np.load(path.with_suffix(".npz")) as expected:
+        for question in filter(lambda key: key.endswith("proba"), expected):
+            assert_allclose(found[question], expected[question], atol=1e-6)
