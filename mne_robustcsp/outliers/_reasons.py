@@ -8,10 +8,8 @@ from scipy.ndimage import uniform_filter1d
 from .._math.robust import median
 from ._norms import Norm, Reference
 from ._profiles import SHARE, Faults, own_levels
+from ._segments import LEAST_CHANGE
 
-_CHANGED = float(np.log(2))  # ordinary EEG drifts by less than twice its power
-_BRIDGED = float(np.log(20))  # of a channel's own share and own variance alike
-_SILENT = float(np.log(1e-12))  # a trial this small was not merely scaled down
 _SMOOTHING_S = 0.1  # a cycle of the slowest rhythm that is decoded
 _HIGHEST_BASELINE = 1.5  # whitened power; ordinary trials have 1
 _EDGE = 0.05  # a burst begins where it has this part of its peak power
@@ -56,26 +54,22 @@ def _explain(
 ) -> Explanation:
     whole = 0, signal.shape[1]
     own = own_levels(profile) - norm.levels
-    shares = profile[SHARE] - norm.shares
-    variances = own - shares
+    variances = own - (profile[SHARE] - norm.shares)
     overall = float(np.sort(variances)[(len(own) - 1) // 2])
-    is_smaller = variances.max() < min(-_CHANGED, overall / 2)
-    # A trial that shrank on all channels alike still has its signal.
-    if flat.any() and not (is_smaller and variances.min() > max(_SILENT, 2 * overall)):
+    if flat.any():
         return Explanation("flat", *whole)
-    # A loud artefact makes channels alike too, but takes no variance from them.
-    if -np.maximum(shares, own).min() > max(_BRIDGED, own.max()):
+    if Faults().are_bridged(profile, norm.levels, norm.shares).any():
         return Explanation("bridged", *whole)
-    if is_smaller:
+    if variances.max() < min(-LEAST_CHANGE, overall / 2):
         return Explanation("too_small", *whole)
     power = (norm.precision @ signal * signal).mean(axis=0)
     if burst := _find_burst(uniform_filter1d(power, width)):
         return Explanation("burst", *burst)
-    if overall > max(_CHANGED, variances.max() / 2):
+    if overall > max(LEAST_CHANGE, variances.max() / 2):
         return Explanation("too_large", *whole)
-    if own.max() > max(2 * _CHANGED, -own.min(), 2 * overall):
+    if own.max() > max(2 * LEAST_CHANGE, -own.min(), 2 * overall):
         return Explanation("noisy_channel", *whole)
-    return Explanation("too_large" if overall > _CHANGED else "other", *whole)
+    return Explanation("too_large" if overall > LEAST_CHANGE else "other", *whole)
 
 
 def _find_burst(power: np.ndarray) -> tuple[int, int] | None:

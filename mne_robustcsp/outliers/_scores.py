@@ -12,7 +12,7 @@ from .._math.linalg import (
     weighted_mean,
     with_ridge,
 )
-from .._math.robust import MAD_TO_STD, median, median_and_spread
+from .._math.robust import MAD_TO_STD, median
 from ._norms import FLAT_SCORE, OUTLIER_THRESHOLD, Measures, Norm, Reference, ScoreRules
 from ._ordinary import Limits, describe
 from ._profiles import SHARE, own_levels, usual_levels
@@ -25,7 +25,6 @@ _LASTING_FAULT_SCORE = 20.0  # a flagged trial then weighs below a thousandth
 _USUAL_DEVIANCE_SPREAD = 0.2  # relative to the median deviance
 _USUAL_LEVEL_SPREAD = 0.28  # of a log variance
 _LEAST_SPREAD = 0.15  # a direction or a channel must triple its variance to be flagged
-_FEWEST_INTACT = 5  # trials that can serve as the ordinary ones
 _WHOLE_CLASS = 0.75  # more of a class than scattered artefacts reach
 
 #: Returns the measures of covariances that no recorded trial has.
@@ -70,12 +69,13 @@ def _score_segment(
     ordinary, examples = describe(trials.covariances, members, n_samples, Limits())
     if examples is None:
         return _score_group(trials, sound)
-    intact = sound & ~ordinary.suspects(trials.covariances, n_samples)
-    if intact.sum() >= min(_FEWEST_INTACT, len(members) / 2):
-        return _score_group(trials, intact)
+    # Most have an artefact, so the norm is that of some with theirs cut out.
     both = Measures(*map(np.concatenate, zip(trials, measure(examples), strict=True)))
     scores, norm = _score_group(both, np.arange(len(both.logdets)) >= len(sound))
-    return scores[: len(sound)], norm
+    scores = scores[: len(sound)]
+    # What cutting leaves behind widens that norm, so a gross direction counts too.
+    gross = ordinary.suspects(trials.covariances, n_samples)
+    return np.where(gross, np.maximum(scores, OUTLIER_THRESHOLD + 1), scores), norm
 
 
 def _classes_apart(
@@ -104,19 +104,22 @@ def _score_group(
     profiles = trials.profiles[sound]
     own = own_levels(profiles)
     levels, shares = median(own), median(profiles[:, SHARE])
-    spreads = scale.level_spreads if scale else _level_spreads(own - levels)
+    spreads = (
+        scale.level_spreads if scale else _spread(own - levels, _USUAL_LEVEL_SPREAD)
+    )
     by_channel = RULES.channel_scores(trials.profiles, levels, spreads, shares)
     trusted = ordinary = _ordinary(by_channel, sound)
-    for is_first in (True, False, False):
+    for is_first in (True, False):
         parts = trusted / trusted.sum()
         deviances, precision, logdet, inflation = _deviances(
             trials.covariances, trials.logdets, parts
         )
-        centre, spread = (
-            (scale.centre, scale.spread)
-            if scale
-            else _deviance_scale(deviances[sound], trials.covariances.shape[1])
-        )
+        if scale:
+            centre, spread = scale.centre, scale.spread
+        else:
+            centre = float(median(deviances[sound]))
+            usual = max(_USUAL_DEVIANCE_SPREAD * centre, _LEAST_SPREAD)
+            spread = max(float(_spread(deviances[sound] - centre, usual)), usual)
         scores = np.maximum(by_channel, (deviances - centre) / spread)
         # Like outliers hide each other in a mean, but not in the better half's.
         better = ordinary & (deviances <= median(deviances[ordinary]))
@@ -145,15 +148,7 @@ def _deviances(
     return deviances, precision, logdet, inflation
 
 
-def _level_spreads(deviations: np.ndarray) -> np.ndarray:
-    """Return each channel's spread, steadied by that of the typical channel."""
-    variances = np.square(MAD_TO_STD * median(np.abs(deviations)))
-    spreads = np.sqrt((variances + median(variances)) / 2)
-    return np.maximum(np.sqrt(spreads * _USUAL_LEVEL_SPREAD), _LEAST_SPREAD)
-
-
-def _deviance_scale(deviances: np.ndarray, size: int) -> tuple[float, float]:
-    centre, spread = median_and_spread(deviances)
-    chi_square = 2 / np.sqrt(size * (size + 1))  # its spread relative to its mean
-    usual = max(centre * max(chi_square, _USUAL_DEVIANCE_SPREAD), _LEAST_SPREAD)
-    return centre, max(usual, float(np.sqrt(usual) * np.sqrt(spread)))
+def _spread(deviations: np.ndarray, usual: float) -> np.ndarray:
+    """Return a robust standard deviation, moved halfway to the usual one."""
+    found = MAD_TO_STD * median(np.abs(deviations))
+    return np.maximum(np.sqrt(found * usual), _LEAST_SPREAD)

@@ -262,3 +262,21 @@ def test_lasting_fault_is_no_segment_and_weighs_nothing(spoil, stretch):
     assert flagged(scores) == list(stretch)
     assert trial_weights(scores)[stretch].max() < 1e-3
     assert not segments.any()
+
+
+@pytest.mark.parametrize(("gain", "is_fault"), [(4, False), (10, True), (0.1, True)])
+def test_run_that_is_far_off_scale_is_a_fault(gain, is_fault):
+    X = recording()
+    X[45:] *= gain
+    scores, _, segments = verdicts(X)
+    assert flagged(scores) == (list(range(45, 60)) if is_fault else [])
+    assert segments.any() != is_fault
+
+
+def test_stretch_of_different_artefacts_makes_no_segment():
+    X, rng = recording(n_channels=3), np.random.default_rng(0)
+    for trial in range(20, 38):
+        X[trial, trial % 3] += 8 * rng.standard_normal(200)
+    scores, _, segments = verdicts(X)
+    assert flagged(scores) == list(range(20, 38))
+    assert not segments.any()
