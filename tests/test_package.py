@@ -89,7 +89,7 @@ def test_quick_start(tmp_path, monkeypatch, capsys):
     runpy.run_path(str(ROOT / "tutorials" / "1_start" / "10_quick_start.py"))
     plain, robust = map(int, re.findall(r"(\d+)%", capsys.readouterr().out))
     assert robust > plain + 20
-    assert len(list(tmp_path.glob("*/*.png"))) == 4
+    assert len(list(tmp_path.glob("*/*.png"))) == 3
 
 
 @pytest.mark.parametrize(

@@ -4,15 +4,15 @@
 Quick start
 ===========
 
-Spoil a fifth of some simulated training trials, watch plain CSP fail, and see which
-trials the robust estimators set aside. Nothing is downloaded.
+Decode a simulated recording in which four trials in five are bad, and see what was
+done to them. Nothing is downloaded.
 """
 
 # %%
-# Simulate, and spoil the training trials
-# ---------------------------------------
-# :func:`~mne_robustcsp.simulation.add_artifacts` records what it did in the metadata,
-# so the result can be checked.
+# A recording that is mostly bad
+# ------------------------------
+# Each spoiled trial has a loose or a dead electrode, a muscle burst or a movement. That
+# goes for the test trials too.
 import sys
 import tempfile
 from pathlib import Path
@@ -23,23 +23,39 @@ from mne.decoding import CSP
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.pipeline import make_pipeline
 
-from mne_robustcsp import RobustCSP, RobustCSPClassifier, add_trial_weights, viz
+from mne_robustcsp import RobustCSPClassifier, TrialRepair, add_trial_weights, viz
 from mne_robustcsp.simulation import add_artifacts, simulate_motor_imagery
 
 mne.set_log_level("warning")
-epochs = simulate_motor_imagery(n_trials=100, random_state=0)
-train, test = add_artifacts(epochs[:80], fraction=0.2, random_state=0), epochs[80:]
+epochs = simulate_motor_imagery(n_trials=80, random_state=0)
+epochs = add_artifacts(epochs, fraction=0.8, random_state=0)
+train, test = epochs[:80], epochs[80:]
 
 # %%
-# Classify
-# --------
-# The robust classifier takes the Epochs as they are, and has nothing to tune.
+# Decode it
+# ---------
+# The classifier takes the Epochs as they are, and the events as their labels. It has
+# nothing to tune.
+classifier = RobustCSPClassifier().fit(train)
 plain = make_pipeline(CSP(n_components=6), LinearDiscriminantAnalysis())
 plain.fit(train.get_data(), train.events[:, 2])
-robust = RobustCSPClassifier().fit(train)
 
-print(f"Accuracy of plain CSP:  {plain.score(test.get_data(), test.events[:, 2]):.0%}")
-print(f"Accuracy of robust CSP: {robust.score(test):.0%}")
+print(f"MNE's CSP and LDA:   {plain.score(test.get_data(), test.events[:, 2]):.0%}")
+print(f"RobustCSPClassifier: {classifier.score(test):.0%}")
+
+# %%
+# See a repair
+# ------------
+# The classifier rebuilds the damaged part of each trial from the rest of it.
+# :class:`~mne_robustcsp.TrialRepair` does that on its own, and gives you the result.
+repaired = TrialRepair().fit_transform(train)
+figures = {"repair": viz.plot_repair(train, repaired, n_trials=1, show=False)}
+
+# %%
+# See what the classifier uses
+# ----------------------------
+# The most telling patterns lie over the hand areas, where the simulated sources are.
+figures["patterns"] = classifier.plot_patterns(show=False)
 
 # %%
 # Find the bad trials
@@ -48,23 +64,10 @@ print(f"Accuracy of robust CSP: {robust.score(test):.0%}")
 # simulation's truth.
 add_trial_weights(train)
 columns = ["artifact", "outlier_reason", "worst_channel", "outlier_onset"]
-print(train.metadata.query("is_outlier")[columns].head(8).round(2).to_string())
-print(f"{train.metadata['is_outlier'].sum()} of {len(train)} trials are outliers.")
-
-figures = {
-    "verdicts": viz.plot_verdicts(train, show=False),
-    "worst_trials": viz.plot_worst_trials(train, show=False),
-}
-
-# %%
-# Look at the patterns
-# --------------------
-# Plain CSP describes the artefacts. The first two robust patterns lie over the hand
-# areas, where the simulated sources are.
-for name, estimator in [("Plain", "sample"), ("Robust", "wmde")]:
-    csp = RobustCSP(n_components=4, covariance_estimator=estimator).fit(train)
-    figure = figures[f"{name.lower()}_patterns"] = csp.plot_patterns(show=False)
-    figure.suptitle(f"{name} CSP")
+print(train.metadata[columns].head(8).round(2).to_string())
+spoiled, flagged = train.metadata[["is_spoiled", "is_outlier"]].sum()
+print(f"Of {len(train)} trials, {spoiled} were spoiled and {flagged} are flagged.")
+figures["verdicts"] = viz.plot_verdicts(train, show=False)
 
 # %%
 # When you run this as a script, it shows the figures, or saves them where there is no
@@ -76,4 +79,3 @@ elif "sphinx_gallery" not in sys.modules:
     for name, figure in figures.items():
         figure.savefig(folder / f"{name}.png")
     print(f"Saved {len(figures)} figures in {folder}")
-# sphinx_gallery_thumbnail_number = 4

@@ -4,135 +4,86 @@
 Your own recording
 ==================
 
-Go from an EDF file to a cross-validated score, patterns, and the bad trials with their
-reasons. Nothing is simulated here: the artefacts are those of subject 49 in PhysioNet's
-motor imagery data, who imagined closing the left or the right fist.
+Go from an EDF file to a decoder, check what its score rests on, and save it. Nothing is
+simulated here: this is subject 49 of PhysioNet's motor imagery data, who imagined
+closing the left or the right fist.
 """
 
 # %%
 # Read the file and cut trials
 # ----------------------------
 # Replace this part with your own. The rest needs only Epochs whose events are the
-# classes. Start them half a second after the cue, when the imagery has begun. A montage
-# is needed only for the maps.
-import autoreject
-import mne
-from sklearn.model_selection import cross_val_score
+# classes. They may be filtered or not, and may have a baseline. A montage is needed
+# only for the maps.
+import tempfile
+from pathlib import Path
 
-from mne_robustcsp import (
-    RobustCSPClassifier,
-    add_trial_weights,
-    drop_outliers,
-    outlier_annotations,
-    viz,
-)
+import matplotlib.pyplot as plt
+import mne
+
+from mne_robustcsp import RobustCSPClassifier, add_trial_weights, read_model, viz
+from mne_robustcsp.model_selection import control_scores
 
 mne.set_log_level("warning")
 paths = mne.datasets.eegbci.load_data(49, [4, 8, 12], update_path=False)
 raw = mne.concatenate_raws([mne.io.read_raw_edf(p, preload=True) for p in paths])
 mne.datasets.eegbci.standardize(raw)  # "C3.." becomes "C3"
-raw.set_montage("colin27_1005")
+raw.set_montage("colin27_1005")  # "standard_1005" before MNE 1.13
 events, _ = mne.events_from_annotations(raw, {"T1": 1, "T2": 2})
-
-
-def cut(raw):
-    classes = {"left_fist": 1, "right_fist": 2}
-    return mne.Epochs(raw, events, classes, 0.5, 3.5, baseline=None, preload=True)
-
+classes = {"left_fist": 1, "right_fist": 2}
+epochs = mne.Epochs(raw, events, classes, -1, 4, baseline=None, preload=True)
 
 # %%
-# Filter, or not
-# --------------
-# The classifier takes unfiltered trials, and removes offsets, drift and mains hum
-# itself. If you have filtered, it follows your band, within the 7-35 Hz of the motor
-# rhythms. Printing it shows the band that it used, and ``band=`` chooses another.
-unfiltered = cut(raw)
-epochs = cut(raw.filter(1, 40))
-for name, trials in [("Unfiltered", unfiltered), ("Filtered to 1-40 Hz", epochs)]:
-    low, high = RobustCSPClassifier().fit(trials).band_
-    print(f"{name}: decoded in {low:.0f}-{high:.0f} Hz")
+# Fit
+# ---
+# The classifier prints the band and the part of each epoch that it chose. ``band=`` and
+# ``interval=`` choose others.
+classifier = RobustCSPClassifier().fit(epochs)
+print(classifier)
 
 # %%
-# Cross-validate
-# --------------
-# The score is the :term:`ROC AUC`, where guessing gives 50%. Three folds without
-# shuffling hold out about one run each. With 45 trials it is uncertain by about ten
-# points, so small differences mean little.
-labels = epochs.events[:, 2]
-
-
-def score(trials):
-    model = RobustCSPClassifier()
-    return cross_val_score(model, trials, labels, cv=3, scoring="roc_auc").mean()
-
-
-print(f"Unfiltered: {score(unfiltered):.0%}. Filtered: {score(epochs):.0%}.")
+# Score it, with controls
+# -----------------------
+# The row ``all`` is the cross-validated :term:`ROC AUC`, where guessing gives 0.5. With
+# 45 trials it is uncertain by about 0.1. The other rows give the classifier only one
+# region of the head, the time before the cue, or the order of the trials.
+table = control_scores(classifier, epochs)
+viz.plot_controls(table, show=False)
 
 # %%
-# Look at the patterns
-# --------------------
-# Each column is a band, headed by how much it counts. Each row shows the source that
-# has more power in one class than in the other. Imagining one hand damps the rhythm
-# over the opposite side of the head, so trust maps that peak near C3 or C4. Here nearly
-# all peak on the rim of the cap instead, at the left temple for the left fist and at
-# the right for the right. That points to muscles and eyes, so the high score says
-# little about the brain.
-RobustCSPClassifier().fit(epochs).plot_patterns(show=False)
+# The centre of the head does best, and the front, the sides and the time before the cue
+# are within chance, as they should be for motor imagery. The back scores too, since
+# signals spread over the scalp. :doc:`/checking` says how to read each control.
+#
+# Next, look at the patterns that the classifier relies on most. Imagining one hand
+# damps the rhythm over the opposite side, so trust maps that peak near C3 or C4. The
+# first does. But several others peak at a temple, on the side of the cue: this decoder
+# also listens to the eyes or to muscles. ``picks=`` would keep it to the centre.
+classifier.plot_patterns(show=False)
 
 # %%
-# Find the bad trials
-# -------------------
-# The verdicts go into the metadata, and nothing is dropped.
+# Look at the bad trials
+# ----------------------
+# Do not drop them: the classifier repairs and weighs its trials itself, and dropping
+# hard test trials flatters a score. But they tell you what to improve in the next
+# recording. The verdicts go into the metadata.
 add_trial_weights(epochs)
 columns = ["outlier_reason", "worst_channel", "outlier_onset", "outlier_duration"]
 print(epochs.metadata.query("is_outlier")[columns].round(2).to_string())
-viz.plot_verdicts(epochs, show=False)
+viz.plot_worst_trials(epochs, n_trials=1, show=False)
 
 # %%
-# The picture has a column for each trial. About halfway through, some channels at the
-# front and the temples get louder and stay so, as tense muscles do. That is a lasting
-# change, so it starts a new :term:`segment`, whose trials are judged among themselves.
-# An outlier has a marker on its worst channel. Blinks are in most of these trials, so
-# they make no trial unusual. Of the two highest scores, the first is an electrode that
-# jumps, and the second stays just below the limit of 8:
-viz.plot_worst_trials(epochs, n_trials=2, show=False)
-
-# %%
-# Drop them or keep them
+# Save it, with a report
 # ----------------------
-# For decoding, keep them. The classifier weighs its training trials itself, inside each
-# fold. Dropping trials before cross-validation also drops hard *test* trials, and
-# flatters the score.
-#
-# For an analysis without weights, such as an average, drop them: MNE's drop log then
-# holds the reasons. To see them in ``raw.plot()``, add them to the annotations.
-kept = drop_outliers(epochs.copy())
-print({index: log for index, log in enumerate(kept.drop_log) if log})
+# The report is one HTML page with all of the above.
+folder = Path(tempfile.mkdtemp())
+classifier.save(folder / "decoder.h5")
+print(read_model(folder / "decoder.h5").predict_proba(epochs[:3]).round(2))
 
-marked = raw.copy()
-marked.set_annotations(raw.annotations + outlier_annotations(epochs, raw=raw))
+report = viz.add_to_report(mne.Report(title="Subject 49"), classifier, epochs)
+report.save(folder / "report.html", open_browser=False)
+if plt.get_backend().lower() != "agg":
+    plt.show()
 
 # %%
-# Beside ICA
-# ----------
-# ICA removes what recurs in many trials, such as blinks. Weights handle what is rare.
-# So the two go together: fit the ICA on the trials that are no outliers, apply it to
-# all, and decode those. The dimensions that it removes are found without being told.
-ica = mne.preprocessing.ICA(15, random_state=0).fit(kept)
-ica.exclude, _ = ica.find_bads_eog(kept, ch_name="Fpz")
-cleaned = ica.apply(epochs.copy())
-rank = RobustCSPClassifier().fit(cleaned).rank_
-print(f"ICA removed {len(ica.exclude)} of 64 dimensions, and the rank is {rank}.")
-
-# %%
-# Beside autoreject
-# -----------------
-# autoreject limits each channel's peak-to-peak amplitude, and can repair a channel by
-# interpolation. Use it if you need repaired signals. For decoding, pass the trials as
-# they were recorded: a trial with an interpolated channel has lost a dimension that the
-# others have, which itself makes it look odd.
-cleaner = autoreject.AutoReject([4], cv=3, random_state=0, verbose=False)
-log = cleaner.fit(epochs).get_reject_log(epochs)
-repaired = (log.labels == 2).any(axis=1) & ~log.bad_epochs
-print(f"autoreject drops {log.bad_epochs.sum()} trials, and repairs {repaired.sum()}.")
-# sphinx_gallery_thumbnail_number = 2
+# To use the decoder on another day, see :doc:`/transfer`; on a stream, :doc:`/online`.

@@ -57,9 +57,9 @@ viz.plot_decisions(decisions, raw, event_id=CUES)
 
 # %%
 # Each decision stands at the end of its window, so the curves follow the cues with a
-# lag. The long outlier from 60 s on is the loose electrode. The others come with the
-# recording, which has bursts at the back of the head, and ends with half a second of
-# zeros.
+# lag. The long outlier from 60 s on is the loose electrode; those windows are repaired
+# and decoded all the same. The others come with the recording, which has bursts at the
+# back of the head, and ends with half a second of zeros.
 #
 # Choose the window
 # -----------------
