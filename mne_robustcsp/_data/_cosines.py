@@ -49,12 +49,20 @@ def cosines_in(
     """Return the coefficients of (..., channels, samples), each times its gain."""
     n_times = signals.shape[-1]
     first, stop = first_and_stop(edges, n_times)
-    scaled = np.empty(signals.shape, dtype)
-    factors = np.reshape(gains, (-1, 1)) / np.sqrt(n_times)
-    np.multiply(signals, factors, out=scaled, casting="same_kind")
+    signals = signals.astype(dtype, copy=False)
+    factors = (np.reshape(gains, (-1, 1)) / np.sqrt(n_times)).astype(dtype)
     if stop - first > MOST_MATRIX_BINS:
-        return dct(scaled, norm="ortho", overwrite_x=True)[..., first:stop]
-    return scaled @ _cosines(n_times, first, stop, dtype)
+        return dct(signals, norm="ortho")[..., first:stop] * factors
+    # Even cosines are symmetric about the middle and odd ones opposite, so folding the
+    # signals there halves the work.
+    half = -(-n_times // 2)
+    ahead, back = signals[..., :half], signals[..., ::-1][..., :half].copy()
+    result = np.empty((*signals.shape[:-1], stop - first), dtype)
+    for place, cosines in enumerate(_half_cosines(n_times, first, stop, dtype)):
+        folded = ahead - back if (first + place) % 2 else ahead + back
+        result[..., place::2] = folded @ cosines
+    result *= factors
+    return result
 
 
 def in_time(coefficients: np.ndarray) -> np.ndarray:
@@ -94,8 +102,11 @@ def first_and_stop(edges: ArrayLike, n_times: int) -> tuple[int, int]:
 
 
 @lru_cache(maxsize=4)
-def _cosines(n_times: int, first: int, stop: int, dtype: Any) -> np.ndarray:
-    return cosine_basis(n_times, np.arange(first, stop)).astype(dtype)
+def _half_cosines(n_times: int, first: int, stop: int, dtype: Any) -> list[np.ndarray]:
+    """Return the first half of every other cosine, and then of the rest."""
+    cosines = cosine_basis(n_times, np.arange(first, stop))[: -(-n_times // 2)]
+    cosines[n_times // 2 :] /= 2  # a middle sample is folded onto itself
+    return [cosines[:, place::2].astype(dtype) for place in (0, 1)]
 
 
 @lru_cache(maxsize=4)

@@ -13,10 +13,13 @@ _HELD_VALUES = 16
 def may_have_gaps(samples: np.ndarray, has_offsets: bool) -> np.ndarray:
     """Flag the trials (trials, channels, samples) that are worth a closer look."""
     step = _HELD_VALUES // 3
-    some = samples[..., ::step]
+    some = np.ascontiguousarray(samples[..., ::step])
     same = some[..., 1:] == some[..., :-1]
-    found = (same[..., 1:] & same[..., :-1]).any(axis=(1, 2))
-    ends = samples[:, :: max(samples.shape[1] // 4, 1)]
+    found = np.zeros(len(samples), bool)
+    if same.any():
+        is_held = (same[..., 1:] & same[..., :-1]).any(axis=2) & ~same.all(axis=2)
+        found |= is_held.any(axis=1)
+    ends = samples[:, :: max(samples.shape[1] // 3, 1)]
     found |= (ends[..., 1:] == ends[..., :-1]).all(axis=1).any(axis=1)
     return found | (has_offsets & (ends == 0).all(axis=1).any(axis=1))
 
@@ -27,7 +30,8 @@ def lost_samples(trial: np.ndarray, has_offsets: bool) -> np.ndarray:
     moves = ~same.all(axis=1)
     if not moves.any():
         return lost
-    held = binary_opening(same, np.ones((1, _HELD_VALUES - 1)))
+    held, rows = np.zeros_like(same), moves & (same.sum(axis=1) >= _HELD_VALUES - 1)
+    held[rows] = binary_opening(same[rows], np.ones((1, _HELD_VALUES - 1)))
     steps = -(-_HELD_VALUES // moves.sum()) - 1
     held |= binary_opening(same.all(axis=0), np.ones(max(steps, 1)))
     held[~moves] = False

@@ -20,6 +20,7 @@ from ._spectrum import (
     hum_lines,
     is_slow,
     is_unfiltered,
+    power_without_drift_and_hum,
     spectrum_edges,
 )
 from ._trials import Trials
@@ -30,7 +31,7 @@ _MEMORY_KEY = "MNE_ROBUSTCSP_MAX_MEMORY_GB"
 _DEFAULT_MEMORY_GB = 4.0  # what a laptop can spare
 # Channels of each probe trial. Offsets and hum show in few; a band's edges need more.
 _N_TO_TELL_FILTERED, _N_TO_FIND_BAND = 4, 16
-_SCALP_EEG = ("eeg", "csd", "data")
+_SCALP_EEG = {"eeg", "csd", "data"}
 _OFFSET_OVER_SIGNAL = 10.0  # slow waves alone leave a trial no mean as large
 # Signs of a rate above 600 Hz: where hum lies, or else the samples in a trial.
 _FAST_LINE, _FAST_LENGTH = 0.09, 2000
@@ -86,7 +87,7 @@ class Measurements:
         if self.band is not None:
             return self.band.edges
         if self._is_slow():
-            return spectrum_edges(cosine_power(probes(self.trials, _N_TO_FIND_BAND)))
+            return spectrum_edges(self._power())
         return self._band_without_drift()
 
     def _is_slow(self) -> bool:
@@ -98,14 +99,18 @@ class Measurements:
 
     def _band_without_drift(self) -> tuple[float, float]:
         trials = self.trials
-        is_eeg = bool(np.isin(trials.channels.types, _SCALP_EEG).all())
-        return self.remember(
-            "pass band",
-            None,
-            lambda: decoding_band(
-                probes(trials, _N_TO_FIND_BAND), trials.sfreq, is_eeg
-            ),
-        )
+        is_eeg = set(trials.channels.types.tolist()) <= _SCALP_EEG
+        is_raw = self._has_drift_or_hum()
+        return decoding_band(self._power(is_raw), is_raw, trials.sfreq, is_eeg)
+
+    def _power(self, is_raw: bool = False) -> np.ndarray:
+        def compute() -> np.ndarray:
+            signals = probes(self.trials, _N_TO_FIND_BAND)
+            if is_raw:
+                return power_without_drift_and_hum(signals, self.trials.sfreq)
+            return cosine_power(signals)
+
+        return self.remember(("power", is_raw), None, compute)
 
     def few_signals(self) -> np.ndarray:
         """Return (trials, channels, samples): enough to show the spectrum's shape."""
@@ -137,14 +142,9 @@ class Measurements:
 
     def filtered_spectrum(self) -> np.ndarray | None:
         """Return the power in each cosine as the trials came; None if unfiltered."""
-        recorded = self.limited_to(None)
-        if recorded.is_unfiltered():
-            return None
-        return recorded.remember(
-            "spectrum",
-            None,
-            lambda: cosine_power(probes(self.trials, _N_TO_FIND_BAND)),
-        )
+        if self.band is not None:
+            return self.limited_to(None).filtered_spectrum()
+        return None if self.is_unfiltered() else self._power()
 
     def whole(self) -> "Measurements":
         """Return all the trials that these are a subset of, without labels."""

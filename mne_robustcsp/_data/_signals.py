@@ -87,6 +87,8 @@ class Signals:
 def _as_slice(indices: np.ndarray) -> slice | np.ndarray:
     """Turn consecutive indices into a slice, which NumPy serves without a copy."""
     first, last = int(indices[0]), int(indices[-1])
-    if last - first + 1 == len(indices) and (indices[1:] > indices[:-1]).all():
+    if last - first + 1 == len(indices) and (
+        first == last or (indices[1:] > indices[:-1]).all()
+    ):
         return slice(first, last + 1)
     return indices

@@ -63,17 +63,20 @@ def read_spectra(
     is_band = band is not None and tuple(edges[[0, -1]]) == band.edges
     known = measurements.band_cosines() if is_band else None
 
+    # Single precision holds any unit that EEG or MEG come in, but not every one.
+    precision = dtype if 1 / _LARGEST**2 < gains.max() < _LARGEST**2 else np.float64
+
     def fill(part: slice) -> None:
         samples, found = read_bridged(measurements, part)
         gaps.update(found)
         with np.errstate(invalid="ignore", over="ignore"):
             if band is None:
-                cosines = cosines_in(samples, edges, gains, dtype)
+                cosines = cosines_in(samples, edges, gains, precision)
             elif known is None or found:
-                cosines = cosines_in(band.limit(samples), edges, gains, dtype)
+                cosines = cosines_in(band.limit(samples), edges, gains, precision)
             else:
                 cosines = known[trials.rows[part]] * gains[:, None]
-            if not np.abs(cosines).max() < _LARGEST:
+            if not max(cosines.max(), -cosines.min()) < _LARGEST:
                 trials[part].refuse_non_finite(samples.sum(axis=(1, 2)))
                 cosines = np.nan_to_num(cosines).clip(-_LARGEST, _LARGEST)
         result[part] = cosines

@@ -74,17 +74,13 @@ def hum_lines(signals: np.ndarray, sfreq: float | None) -> tuple[float, ...]:
 
 
 def decoding_band(
-    signals: np.ndarray, sfreq: float | None, is_eeg: bool = True
+    power: np.ndarray, is_raw: bool, sfreq: float | None, is_eeg: bool = True
 ) -> tuple[float, float]:
     """Return the band that a filter has left, or the motor rhythms of broadband EEG.
 
-    It is measured, because the filter settings of an Info are often missing.
+    It is measured, because the filter settings of an Info are often missing. ``power``
+    is that of each cosine; without drift and hum, if the signals are raw.
     """
-    is_raw = is_unfiltered(signals, sfreq)
-    if is_raw:
-        power = _power_without_drift_and_hum(signals, sfreq)
-    else:
-        power = cosine_power(signals)
     if not power.any():
         return 0.0, 0.5
     low, high = spectrum_edges(power)
@@ -161,9 +157,8 @@ def _hum(
     return line if is_hum and peak > _LOBE else None
 
 
-def _power_without_drift_and_hum(
-    signals: np.ndarray, sfreq: float | None
-) -> np.ndarray:
+def power_without_drift_and_hum(signals: np.ndarray, sfreq: float | None) -> np.ndarray:
+    """Return what :func:`cosine_power` would give without them."""
     n_times, lines = signals.shape[-1], hum_lines(signals, sfreq)
     lowest = LOWEST_HZ / sfreq if sfreq else BLIND_BAND[0] / 4
     # What is subtracted errs most at the ends of a trial, and near its own frequency.
@@ -179,9 +174,9 @@ def cosine_power(signals: np.ndarray) -> np.ndarray:
     """Return the summed shares of the power in each cosine but the constant."""
     n_times = signals.shape[-1]
     signals = signals - signals.mean(axis=-1, keepdims=True)
-    spectra = dct(signals * _taper(n_times))[..., 1:] ** 2
+    spectra = dct((signals * _taper(n_times)).astype(np.float32))[..., 1:] ** 2
     totals = spectra.sum(axis=-1, keepdims=True)
-    return (spectra / np.where(totals > 0, totals, 1)).sum(axis=(0, 1))
+    return (spectra / np.where(totals > 0, totals, 1)).sum(axis=(0, 1), dtype=float)
 
 
 @lru_cache(maxsize=4)

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import get_lapack_funcs, lapack
 
 from .._threads import batches, for_each
 
@@ -88,6 +88,12 @@ def log_determinants(
 
     for_each(fill, batches(len(stack), stack[0].nbytes))
     return np.log(np.maximum(pivots**2, additions)).sum(axis=1)
+
+
+def eigh(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return rising eigenvalues and their vectors. Unlike NumPy, keep the precision."""
+    values, vectors, _ = get_lapack_funcs("syevd", (matrix,))(matrix)
+    return values, vectors
 
 
 def apply_to_eigenvalues(

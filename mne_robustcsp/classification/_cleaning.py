@@ -17,6 +17,7 @@ from .._data import (
 from .._math.linalg import RIDGE, cached_blocks, mean_scatter
 from .._storage import stored
 from ..outliers import (
+    OUTLIER_THRESHOLD,
     Damage,
     Judged,
     Ordinary,
@@ -111,8 +112,8 @@ def clean(
 ) -> Cleaned:
     """Learn what is ordinary from the decoded part of some trials, and clean them.
 
-    With ``repairs``, weights are on the wider scale of later trials: a trial that is
-    merely unusual does no harm, and still tells something.
+    With ``repairs``, the repaired trials and the outliers are weighed anew. The others
+    count fully: a trial that is merely unusual does no harm, and still tells something.
     """
     variances = judged.covariances.frame.channel_variances
     used = variances > 0
@@ -123,11 +124,9 @@ def clean(
     if repairs:
         repairer, damage = fit_repair(signals, gaps, rules, rarest_class=rarest_class)
         weigher = RepairWeigher.fit(signals, damage, repairer.ordinary)
-        weights = judged.judge.judge(judged.covariances)[1]
-        # What spoils a whole epoch may lie outside the part that is decoded.
-        is_cropped = trials.shape != judged.covariances.trials.shape
-        others = np.flatnonzero(is_cropped & (weights < 0.5)).tolist()
-        found = weigher.weights(signals, damage, repairer.ordinary, others)
+        doubtful = np.flatnonzero(judged.scores > OUTLIER_THRESHOLD).tolist()
+        found = weigher.weights(signals, damage, repairer.ordinary, doubtful)
+        weights = np.ones(len(signals))
         weights[list(found)] = list(found.values())
     else:
         mean = mean_scatter(signals, weights) / signals.shape[-1]

@@ -78,7 +78,7 @@ class ContrastFit:
         squared = ridge @ ridge
         diagonals(squared)[:] += diagonals(squared).mean(axis=1, keepdims=True)
         cubed = (squared @ ridge).reshape(len(ridge), -1)
-        self._squared_norms += np.square(cubed, dtype=float).sum(axis=1)
+        self._squared_norms += np.vecdot(cubed, cubed)
         self._scores = self._scores + (cubed @ flat.T).astype(float)
         self._coefficients.append(cubed[0].copy())
 
@@ -100,16 +100,9 @@ class ContrastFit:
 
     def _duals(self, features: np.ndarray, block: np.ndarray) -> np.ndarray:
         """Return each model's ridge solution as a weighted sum of the trials."""
-        roots = np.sqrt(self._weights[block])
-        gram = (features @ features.T).astype(float)
-        system = np.outer(roots, roots) * (gram + _FREE_INTERCEPT)
-        inverse = np.linalg.inv(system + _PENALTY * np.eye(len(block)))
-        whole = inverse @ (roots * self._is_second[block])
-        duals = np.tile(whole, (len(self._unseen), 1))
-        # Leaving out a fold corrects the whole solution, which is cheaper than a refit.
-        for model in range(1, len(duals)):
-            out = np.flatnonzero(self._unseen[model, block])
-            columns = inverse[:, out]
-            duals[model] -= columns @ np.linalg.solve(columns[out], whole[out])
-            duals[model, out] = 0
-        return roots * duals
+        roots = np.sqrt(self._weights[block] * ~self._unseen[:, block])
+        gram = (features @ features.T).astype(float) + _FREE_INTERCEPT
+        systems = roots[:, :, None] * gram * roots[:, None, :]
+        diagonals(systems)[:] += _PENALTY
+        targets = roots * self._is_second[block]
+        return roots * np.linalg.solve(systems, targets[..., None])[..., 0]

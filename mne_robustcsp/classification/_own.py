@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from .._data import Spectra
-from .._math.linalg import inverse_amplitudes
+from .._math.linalg import diagonals, eigh, inverse_amplitudes
 from .._storage import stored
 from ._components import Candidate
 from ._contrast import ContrastFit
@@ -76,14 +76,14 @@ class OwnScorer:
     def candidates(self, slopes: np.ndarray) -> list[Candidate]:
         """Return the two leading filters of each band, for each pair of classes."""
         found = []
-        for band, (mean, white) in enumerate(
-            zip(self.means, self.whiteners, strict=True)
-        ):
+        for band, white in enumerate(self.whiteners):
+            mean = self.means[band]
             # A correlation is a covariance of these filters' outputs, to first order.
             white = white * inverse_amplitudes(np.vecdot(white @ mean, white))[:, None]
             forms = self.coefficients[band].T.reshape(-1, *mean.shape)
-            forms = forms * (1 + (self.tangent.variance_weight - 1) * np.eye(len(mean)))
-            for slope, values, axes in zip(slopes, *np.linalg.eigh(forms), strict=True):
+            forms = forms.copy()
+            diagonals(forms)[:] *= self.tangent.variance_weight
+            for slope, (values, axes) in zip(slopes, map(eigh, forms), strict=True):
                 sizes = slope * np.abs(values) / self.radii[band]
                 found += [
                     Candidate(sizes[end], self.bands[band], axes[:, end] @ white)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._math.linalg import RIDGE, apply_to_eigenvalues, cached_blocks, diagonals
+from .._math.linalg import RIDGE, cached_blocks, diagonals, eigh
 from .._storage import stored
 
 
@@ -36,7 +36,9 @@ class Tangent:
         loudness = self._loudness(covariances)
         parts = weights / weights.sum() * (loudness + RIDGE**2) ** -self.tempering
         parts = (parts * (loudness > 0)).astype(covariances.dtype)
-        return np.tensordot(parts, covariances, 1).astype(float)
+        return (parts @ covariances.reshape(len(parts), -1)).reshape(
+            covariances.shape[1:]
+        )
 
     def whitener(self, mean: np.ndarray) -> np.ndarray:
         """Return the filters under which a mean is about the identity.
@@ -45,7 +47,8 @@ class Tangent:
         recordings correspond.
         """
         shape, level = self.shape_and_level(mean)
-        root = apply_to_eigenvalues(shape, lambda v: (v.clip(0) + self.floor) ** -0.5)
+        values, vectors = eigh(shape.astype(mean.dtype))
+        root = vectors / np.sqrt(values.clip(0) + self.floor) @ vectors.T
         return root * self.gains / np.sqrt(level)
 
     def shape_and_level(self, mean: np.ndarray) -> tuple[np.ndarray, float]:
@@ -69,15 +72,20 @@ class Tangent:
         """
         dtype, size = covariances.dtype, len(mean)
         mean, whitener = mean.astype(dtype), whitener.astype(dtype)
-        for trial, matrix in kept.items():
-            left = (matrix := matrix.astype(dtype)) @ mean @ matrix.T
-            level = self._loudness(covariances[trial]) / (self._loudness(left) + RIDGE)
-            covariances[trial] += float(level) * (mean - left)
-        factors = (self._loudness(covariances).clip(0) + RIDGE**2) ** -self.tempering
+        transposed = whitener.T.copy()
+        loudness, trials = self._loudness(covariances), list(kept)
+        for part in cached_blocks(len(trials), size**2):
+            matrices = np.array([kept[trial] for trial in trials[part]], dtype)
+            left = matrices @ mean @ matrices.mT
+            levels = loudness[trials[part]] / (self._loudness(left) + RIDGE)
+            covariances[trials[part]] += levels.astype(dtype)[:, None, None] * (
+                mean - left
+            )
+            loudness[trials[part]] = levels * self._loudness(mean)
+        factors = (loudness + RIDGE**2) ** -self.tempering
         for part in cached_blocks(len(covariances), size**2):
             block = covariances[part]
-            half = (block.reshape(-1, size) @ whitener.T).reshape(block.shape)
-            np.matmul(whitener, half, out=block)
+            np.matmul(whitener, block @ transposed, out=block)
             # The least variance is that of a flat channel, and keeps its log finite.
             variances = np.maximum(
                 diagonals(block) * factors[part, None], self.floor**2

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import get_lapack_funcs
 
-from .._math.linalg import diagonals, inverse_amplitudes
+from .._math.linalg import RIDGE, diagonals, inverse_amplitudes
 from .._math.robust import distances_from_median, median
 from .._storage import stored
 
@@ -70,11 +70,15 @@ class Ordinary:
     def level(self, powers: np.ndarray, n_samples: float) -> float:
         """Return a trial's own level, at least 1, from the powers of its directions.
 
-        A trial that is louder all over is not damaged; another day may be.
+        A trial that is louder all over is not damaged. Nor is one from another day,
+        which differs in many directions, down as well as up. An artefact only adds.
         """
         count = max(min(self.rank, int(n_samples)), 1)  # a short trial fills no more
-        typical = np.sort(powers)[-1 - count // 2] * count / self.rank
-        return max(float(typical), 1.0)
+        middle, low = np.sort(powers)[[-1 - count // 2, -1 - 3 * count // 4]].tolist()
+        unevenness = middle**2 / (low**2 + RIDGE) / self.chance(n_samples)
+        # Of a few directions, the third quarter may be one that a repair has emptied.
+        unevenness = np.clip(unevenness, 1, max(count / 2 - 3, 1))
+        return max(middle * count / self.rank * float(unevenness), 1.0)
 
     def artefact(
         self, powers: np.ndarray, level: float, n_samples: float

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from .._math.linalg import inverse_amplitudes
+from .._math.linalg import eigh, inverse_amplitudes
 from .._math.robust import median
 from .._storage import stored
 from ._ordinary import Limits, Ordinary, calm_mean, describe
@@ -83,7 +83,7 @@ class Repairer:
         needy = np.flatnonzero(suspects | (flat | bridged).any(axis=1)).tolist()
         found = {}
         for trial in sorted({*needy, *gaps}):
-            signal, size = signals[trial].astype(float), signals.shape[1]
+            signal, size = signals[trial].copy(), signals.shape[1]
             damage = Damage(np.zeros(signal.shape[1]), np.eye(size), None)
             if flat[trial].any() or bridged[trial].any() or trial in gaps:
                 missing = flat[trial, :, None] | gaps.get(trial, False)
@@ -137,10 +137,15 @@ class Repairer:
 
     def _fade(self, signal: np.ndarray, damage: Damage, density: float) -> Damage:
         ordinary, rules, n_times = self.ordinary, self.rules, signal.shape[1]
-        white, n_samples = ordinary.whiten @ signal, density * n_times
-        covariance = white @ white.T / n_times
-        powers, axes = np.linalg.eigh(covariance)
+        whiten = ordinary.whiten.astype(signal.dtype)
+        white, n_samples = whiten @ signal, density * n_times
+        if damage.lost.any() and not ordinary.suspects(
+            covariances_of(signal[None]), n_samples
+        ):
+            return damage
+        axes = eigh(covariances_of(white))[1]
         sources, width = axes.T @ white, rules.smoothing / density
+        powers = np.vecdot(sources, sources) / n_times
         # Most of the time, most directions are ordinary, even in a burst on them all.
         length = int(np.clip(4 * width, 1, n_times))
         pieces = sources[:, : n_times // length * length].reshape(len(axes), -1, length)

@@ -1,7 +1,7 @@
 """Repair trials as samples, at all their frequencies."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -25,6 +25,8 @@ class SampleRepairer:
     def fit(cls, trials: Measurements, rarest_class: float = 0.5) -> "SampleRepairer":
         """Learn what is ordinary from trials in the band that suits them."""
         density = 2 * float(np.ptp(trials.pass_band))
+        if (band := trials.band) is not None:
+            trials = trials.limited_to(_with_loud_hum_only(band, trials))
         signals = np.empty(trials.shape)
         gaps: dict[int, np.ndarray] = {}
         for part in trials.trials.batches():
@@ -68,6 +70,21 @@ class SampleRepairer:
         for index, trial, _ in self.repairs(trials):
             samples[index] = trial
         return Measurements(trials.trials.with_samples(samples), trials.band)
+
+
+def _with_loud_hum_only(band: Band, trials: Measurements) -> Band:
+    """Leave faint hum in: what is set aside as hum takes some of an artefact along."""
+    signals = trials.limited_to(None).few_signals()
+
+    def power(lines: tuple[float, ...]) -> float:
+        return float(
+            np.square(replace(band, lines=lines).without_trends(signals)).sum()
+        )
+
+    loud = [line for line in band.lines if power((line,)) < power(()) / 2]
+    rest = power(tuple(loud))
+    loud += [x for x in band.lines if x not in loud and power((*loud, x)) < rest / 2]
+    return replace(band, lines=tuple(loud))
 
 
 def _read(

@@ -3,9 +3,17 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.signal import butter, sosfiltfilt
 
-from mne_robustcsp._data import Band
+from mne_robustcsp._data import Band, _spectrum
 from mne_robustcsp._data._band_limit import count_cosines, mains_lines
-from mne_robustcsp._data._spectrum import decoding_band, hum_lines, is_unfiltered
+from mne_robustcsp._data._spectrum import hum_lines, is_unfiltered
+
+
+def decoding_band(signals, sfreq, is_eeg=True):
+    power, is_raw = _spectrum.cosine_power(signals), is_unfiltered(signals, sfreq)
+    if is_raw:
+        power = _spectrum.power_without_drift_and_hum(signals, sfreq)
+    return _spectrum.decoding_band(power, is_raw, sfreq, is_eeg)
+
 
 SFREQ = 500.0
 TIMES = np.arange(1000) / SFREQ
