@@ -19,6 +19,9 @@ from ._profiles import SHARE, VARIANCE, Faults, own_levels, trial_profiles, usua
 from ._recurring import Source, with_recurring
 
 
+_SAMPLES_PER_CHANNEL = 3  # that a piece of a trial needs to show a covariance
+
+
 @stored("RepairRules", "limits", "faults", "loud", "fading", "smoothing")
 @dataclass(frozen=True)
 class RepairRules:
@@ -178,15 +181,15 @@ def fit_repair(
     ``rarest_class`` is the share of the trials that the smallest class has.
     """
     covariances, n_samples = covariances_of(signals), density * signals.shape[-1]
-    active = np.flatnonzero(covariances.any(axis=(1, 2)))
-    active = active if len(active) else np.arange(len(signals))
-    ordinary, examples = describe(covariances, active, n_samples, rules.limits)
-    suspects = ordinary.suspects(covariances, n_samples)
-    if examples is None or (~suspects).sum() > len(examples):
-        ordinary = Ordinary(calm_mean(covariances, ordinary, ~suspects), rules.limits)
     profiles = trial_profiles(covariances)
+    levels = usual_levels(profiles, 0.25)
+    ordinary = _describe_pieces(signals, covariances, n_samples, rules.limits)
+    suspects = ordinary.suspects(covariances, n_samples)
+    intact = ~suspects & ~rules.faults.are_flat(profiles, levels).any(axis=1)
+    if intact.sum() >= len(signals) / 3:
+        ordinary = Ordinary(calm_mean(covariances, ordinary, intact), rules.limits)
     for is_last in (False, True):
-        repairer = Repairer(ordinary, usual_levels(profiles, 0.25), rules)
+        repairer = Repairer(ordinary, levels, rules)
         suspects[suspects] = ordinary.suspects(covariances[suspects], n_samples)
         found = repairer.repaired(signals, profiles, suspects, gaps, density)
         sources = {t: each.source for t, (_, each) in found.items() if each.source}
@@ -195,6 +198,21 @@ def fit_repair(
             break
         ordinary = wider
     return repairer, _apply(found, signals)
+
+
+def _describe_pieces(
+    signals: np.ndarray, covariances: np.ndarray, n_samples: float, limits: Limits
+) -> Ordinary:
+    """On few channels all artefacts look alike, but most pieces of a trial have none."""
+    n_trials, size, n_times = signals.shape
+    if (count := min(int(n_samples) // (_SAMPLES_PER_CHANNEL * size), 6)) > 1:
+        pieces = signals[..., : n_times // count * count]
+        pieces = pieces.reshape(n_trials, size, count, -1).swapaxes(1, 2)
+        covariances = covariances_of(pieces).reshape(-1, size, size)
+        n_samples /= count
+    active = np.flatnonzero(covariances.any(axis=(1, 2)))
+    active = active if len(active) else np.arange(len(covariances))
+    return describe(covariances, active, n_samples, limits).ordinary
 
 
 def _apply(
