@@ -75,9 +75,7 @@ class ContrastFit:
             duals[:, rows[block]] = self._duals(features, block)
         size = isqrt(flat.shape[1])
         ridge = (duals.astype(flat.dtype) @ flat).reshape(-1, size, size)
-        squared = ridge @ ridge
-        diagonals(squared)[:] += diagonals(squared).mean(axis=1, keepdims=True)
-        cubed = (squared @ ridge).reshape(len(ridge), -1)
+        cubed = _cubed(ridge).reshape(len(ridge), -1)
         self._squared_norms += np.vecdot(cubed, cubed)
         self._scores = self._scores + (cubed @ flat.T).astype(float)
         self._coefficients.append(cubed[0].copy())
@@ -106,3 +104,9 @@ class ContrastFit:
         diagonals(systems)[:] += _PENALTY
         targets = roots * self._is_second[block]
         return roots * np.linalg.solve(systems, targets[..., None])[..., 0]
+
+
+def _cubed(ridge: np.ndarray) -> np.ndarray:
+    squared = ridge @ ridge
+    diagonals(squared)[:] += diagonals(squared).mean(axis=1, keepdims=True)
+    return squared @ ridge

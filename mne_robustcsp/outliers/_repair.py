@@ -18,7 +18,6 @@ from ._ordinary import Limits, Ordinary, calm_mean, describe
 from ._profiles import SHARE, VARIANCE, Faults, own_levels, trial_profiles, usual_levels
 from ._recurring import Source, with_recurring
 
-
 _SAMPLES_PER_CHANNEL = 3  # that a piece of a trial needs to show a covariance
 
 
@@ -203,7 +202,7 @@ def fit_repair(
 def _describe_pieces(
     signals: np.ndarray, covariances: np.ndarray, n_samples: float, limits: Limits
 ) -> Ordinary:
-    """On few channels all artefacts look alike, but most pieces of a trial have none."""
+    """On few channels artefacts look alike, but most pieces of a trial have none."""
     n_trials, size, n_times = signals.shape
     if (count := min(int(n_samples) // (_SAMPLES_PER_CHANNEL * size), 6)) > 1:
         pieces = signals[..., : n_times // count * count]

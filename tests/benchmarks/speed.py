@@ -3,6 +3,7 @@
 import argparse
 import tracemalloc
 import warnings
+from functools import partial
 from pathlib import Path
 from time import perf_counter
 
@@ -76,6 +77,8 @@ def fit_times(size):
     epochs, X, y = simulate(*size)
     peers = methods.peers()
     prior = GroupPrior().fit(simulate(45, *size[1:], seed)[0] for seed in range(1, 6))
+    rng = np.random.default_rng(0)
+    noise = rng.standard_normal((size[1], size[1])) @ rng.standard_normal(X.shape)
     times = best_times(
         {
             "floor": lambda: X @ X.mT,
@@ -86,6 +89,8 @@ def fit_times(size):
             ),
             "MNE CSP": lambda: mne.decoding.CSP(6).fit(X, y),
             "RobustCSPClassifier": lambda: RobustCSPClassifier().fit(epochs),
+            "the same, unfiltered": lambda: RobustCSPClassifier().fit(noise, y),
+            "MNE CSP, unfiltered": lambda: mne.decoding.CSP(6).fit(noise, y),
             "with a prior": lambda: RobustCSPClassifier(prior=prior).fit(epochs),
             "tangent space": lambda: peers[methods.TANGENT].fit(X, y),
         }
@@ -96,6 +101,7 @@ def fit_times(size):
         ("pyRiemann CSP", "RobustCSP"),
         ("MNE CSP", "RobustCSP"),
         ("MNE CSP", "RobustCSPClassifier"),
+        ("MNE CSP, unfiltered", "the same, unfiltered"),
         ("tangent space", "RobustCSPClassifier"),
         ("with a prior", "RobustCSPClassifier"),
     ]
@@ -162,6 +168,20 @@ def scaling_times(size):
     return _with_ratios(times, [("10 times the trials", "RobustCSP")])
 
 
+def memory(size):
+    """Return the peak megabytes that a fit allocates."""
+    _, X, y = simulate(10 * size[0], *size[1:])
+    models = {"RobustCSP": RobustCSP(), "RobustCSPClassifier": RobustCSPClassifier()}
+    return pd.Series(
+        {
+            f"{name}, MB at {count} trials": 1e-6
+            * peak_bytes(partial(model.fit, X[:count], y[:count]))
+            for name, model in models.items()
+            for count in (size[0], len(X))
+        }
+    )
+
+
 def prior_times(size):
     """Ten times the recordings are the same 25 again, to spare this script's memory."""
     recordings = [simulate(*size, seed)[0] for seed in range(25)]
@@ -202,6 +222,7 @@ PARTS = {
     "prior": (prior_times, SIZES[:1]),
     "variants": (variant_times, SIZES[1:2]),
     "samples": (sample_estimator_times, [(15, 64, 481, 160)]),
+    "memory": (memory, SIZES[:1]),
     "scale": (scaling_times, SIZES[1:2]),
 }
 

@@ -1,0 +1,99 @@
+"""What each part of the default model gains: its ROC AUC with that part switched off.
+
+PhysioNet is as recorded. The files of --folder are as recorded, on the same day and on
+the next, and on the same day with a simulated artefact in every training trial.
+"""
+
+from functools import partial
+from unittest.mock import patch
+
+import numpy as np
+import pandas as pd
+
+from mne_robustcsp import RobustCSPClassifier
+from mne_robustcsp._data import Spectra
+from mne_robustcsp.classification import _cleaning, _contrast, _default, _own, _tangent
+from mne_robustcsp.outliers import Ordinary, RepairWeigher, _repair
+
+from . import damage, eegbci, labs, methods, report
+
+
+def _tangent_with(**settings):
+    return patch.object(_own, "Tangent", partial(_tangent.Tangent, **settings))
+
+
+def _only_bands(part):
+    fit = _default.fit_own
+    return patch.object(_default, "fit_own", lambda s, b, *x: fit(s, b[part], *x))
+
+
+def _median_level(ordinary, powers, n_samples):
+    return max(np.sort(powers)[-1 - min(ordinary.rank, int(n_samples)) // 2], 1.0)
+
+
+OPTIONS = {}
+PARTS = {
+    "nothing": patch.dict({}),
+    "repair": patch.dict(OPTIONS, repair=False),
+    "a level that follows another day": patch.object(Ordinary, "level", _median_level),
+    "pieces of trials": patch.object(_repair, "_SAMPLES_PER_CHANNEL", 10**6),
+    "putting the mean back": patch.object(
+        _cleaning, "Spectra", lambda c, f, kept, unit: Spectra(c, f, {}, unit)
+    ),
+    "weights after repair": patch.object(RepairWeigher, "weights", lambda *_: {}),
+    "evening out": patch.object(_cleaning, "gaussian_filter1d", lambda x, _: 0 * x + 1),
+    "the quarters of the band": _only_bands(slice(1)),
+    "the whole band": _only_bands(slice(1, None)),
+    "the floor of the mean": _tangent_with(floor=1e-3),
+    "tempering": _tangent_with(tempering=0.0),
+    "the weight of variances": _tangent_with(emphasis=0.0),
+    "bounded length": patch.object(_own, "bounded", lambda x, mean, r: (x - mean) / r),
+    "cubing": patch.object(_contrast, "_cubed", lambda ridge: ridge),
+}
+
+
+def _rows(person, splits, parts):
+    rows = []
+    for part in parts:
+        with PARTS[part]:
+            for column, train, test in splits:
+                model = RobustCSPClassifier(**OPTIONS).fit(train)
+                score = methods.measure(model, test, test.events[:, 2])["ROC AUC"]
+                rows.append((part, column, person, score))
+    return pd.DataFrame(rows, columns=["without", "data", "person", "score"])
+
+
+def score_subject(subject, parts):
+    with report.quiet():
+        splits = eegbci.splits(eegbci.read_epochs(subject))
+        return _rows(subject, [("PhysioNet", *pair) for _, *pair in splits], parts)
+
+
+def score_file(path, parts, args):
+    with report.quiet():
+        epochs = labs.read_epochs(path, args.conditions, args.window)
+        splits, rng = list(labs.splits(epochs)), np.random.default_rng(args.seed)
+        splits += [
+            ("every trial bad", damage.simulated(a, np.arange(len(a)), rng), b)
+            for name, a, b in splits
+            if name == "same day"
+        ]
+        return _rows(path.name, [(f"labs, {name}", *x) for name, *x in splits], parts)
+
+
+def main(argv=None):
+    parser = report.subject_parser(__doc__)
+    labs.add_options(parser)
+    args = parser.parse_args(argv)
+    parts = list(report.choose(PARTS, args))
+    rows = [report.gather(score_subject, args.subjects, parts, jobs=args.jobs)]
+    if args.folder:
+        paths = labs.find_people(args.folder, args.conditions, args.people)
+        rows.append(report.gather(score_file, paths, parts, args, jobs=args.jobs))
+    people = pd.concat(rows).groupby(["without", "data", "person"], sort=False).mean()
+    table = people.pivot_table("score", "without", "data", sort=False)
+    report.print_table("Ablation (ROC AUC, %)", table, save=args.save)
+
+
+if __name__ == "__main__":
+    main()
