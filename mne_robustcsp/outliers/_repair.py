@@ -21,7 +21,7 @@ from ._recurring import Source, with_recurring
 _SAMPLES_PER_CHANNEL = 3  # that a piece of a trial needs to show a covariance
 
 
-@stored("RepairRules", "limits", "faults", "loud", "fading", "smoothing")
+@stored("RepairRules", "limits", "faults", "loud", "fading", "smoothing", "electrode")
 @dataclass(frozen=True)
 class RepairRules:
     """The constants of a repair."""
@@ -33,6 +33,8 @@ class RepairRules:
     fading: float = 1.5
     #: The standard deviation of a moment, in independent samples: 65 ms for 8-30 Hz.
     smoothing: float = 3.0
+    #: An artefact that spans this share of an electrode's direction is on it.
+    electrode: float = 0.99
 
 
 class Damage(NamedTuple):
@@ -85,7 +87,10 @@ class Repairer:
         needy = np.flatnonzero(suspects | (flat | bridged).any(axis=1)).tolist()
         found = {}
         for trial in sorted({*needy, *gaps}):
-            signal, size = signals[trial].copy(), signals.shape[1]
+            # Single precision could not subtract so large an artefact.
+            is_vast = (profiles[trial, VARIANCE] - self.levels).max() > np.log(1e6)
+            signal = signals[trial].astype(float if is_vast else signals.dtype)
+            size = len(signal)
             damage = Damage(np.zeros(signal.shape[1]), np.eye(size), None)
             if flat[trial].any() or bridged[trial].any() or trial in gaps:
                 missing = flat[trial, :, None] | gaps.get(trial, False)
@@ -155,7 +160,8 @@ class Repairer:
         gross = ordinary.artefact(powers, level, n_samples)
         if not gross.any():
             return damage
-        sources, axes = sources[gross], axes[:, gross]
+        axes, is_electrode = self._snapped(axes[:, gross], white)
+        sources = axes.T @ white
         excess = gaussian_filter1d(sources**2, width) / (rules.loud * level)
         gains = np.maximum(excess, 1) ** -rules.fading
         patterns = ordinary.colour @ axes
@@ -163,9 +169,26 @@ class Repairer:
         shares = np.square(gains).mean(axis=1)
         filters = (1 - np.sqrt(shares))[:, None] * axes.T @ ordinary.whiten
         lost = damage.lost + (1 - gains**2).sum(axis=0) / ordinary.rank
-        source = Source(patterns[:, -1], axes[:, -1] @ ordinary.whiten, 1 - shares[-1])
+        source = Source(axes, 1 - shares[-1], is_electrode)
         kept = damage.kept - patterns @ (filters @ damage.kept)
         return Damage(np.minimum(lost, 1), kept, source)
+
+    def _snapped(self, axes: np.ndarray, white: np.ndarray) -> tuple[np.ndarray, bool]:
+        """Make directions that are nearly electrodes exactly so; the loudest last.
+
+        As found, they also take along what the other channels share with the artefact.
+        Also tell whether the loudest is on electrodes.
+        """
+        electrodes = self.ordinary.whiten.T.astype(axes.dtype)
+        electrodes *= inverse_amplitudes(np.vecdot(electrodes, electrodes))[:, None]
+        inside = np.square(electrodes @ axes).sum(axis=1) > self.rules.electrode
+        if not 0 < inside.sum() <= axes.shape[1]:
+            return axes, False
+        exact = np.linalg.qr(electrodes[inside].T).Q
+        rest = np.linalg.svd(axes - exact @ (exact.T @ axes), full_matrices=False).U
+        span = np.c_[exact, rest[:, : axes.shape[1] - exact.shape[1]]]
+        axes = span @ eigh(covariances_of(span.T @ white))[1]
+        return axes, bool(np.square(axes[:, -1] @ exact).sum() > 0.5)
 
 
 def fit_repair(

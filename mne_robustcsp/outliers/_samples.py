@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._data import Band, Measurements, long_gaps, read_bridged
+from .._math.linalg import RIDGE
 from .._storage import stored
 from ._repair import Repairer, RepairRules, fit_repair
 
@@ -74,12 +75,13 @@ class SampleRepairer:
 
 def _with_loud_hum_only(band: Band, trials: Measurements) -> Band:
     """Leave faint hum in: what is set aside as hum takes some of an artefact along."""
-    signals = trials.limited_to(None).few_signals()
+    samples = read_bridged(trials, trials.trials.batches()[0])[0]
+    signals = samples[:, :: max(samples.shape[1] // 8, 1)]
 
     def power(lines: tuple[float, ...]) -> float:
-        return float(
-            np.square(replace(band, lines=lines).without_trends(signals)).sum()
-        )
+        with np.errstate(all="ignore"):  # the fit will name what is not finite
+            rest = replace(band, lines=lines).without_trends(signals)
+            return float(np.exp(np.log(np.vecdot(rest, rest) + RIDGE**20).mean()))
 
     loud = [line for line in band.lines if power((line,)) < power(()) / 2]
     rest = power(tuple(loud))
