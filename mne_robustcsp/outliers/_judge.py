@@ -1,6 +1,6 @@
 """Judge trials: those of a fit among themselves, and later ones against those."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Protocol
 
@@ -74,7 +74,11 @@ class NormJudge:
 
     def anew(self, trials: TrialCovariances) -> Judged:
         """Judge the trials of another recording among themselves, unlabelled."""
-        return judge_together(trials)
+        found = judge_together(trials)
+        judge = NormJudge(
+            found.judge.reference_in(trials.frame), trials.trials.n_times, self.rules
+        )
+        return replace(found, weights=self.rules.weights(found.scores), judge=judge)
 
 
 def judge_together(trials: TrialCovariances, codes: np.ndarray | None = None) -> Judged:

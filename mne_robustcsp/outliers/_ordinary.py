@@ -130,7 +130,9 @@ def describe(
     # Each is part of that mean, which lowers the most that it can stand out by.
     chance = (1 + np.sqrt(len(mean) / n_samples)) ** 2
     chance /= 1 + (limits.gross * chance - 1) / len(calm)
-    if len(calm) < 3 or not _exceed(calm, mean, limits, chance).any():
+    # Artefacts that many of them share do not stand out, but they raise the mean.
+    is_plain = (mean.diagonal() <= limits.gross * median(diagonals(calm))).all()
+    if len(calm) < 3 or (is_plain and not _exceed(calm, mean, limits, chance).any()):
         return Description(Ordinary(mean, limits), None)
     trials = covariances[spread_out(ranked)]
     ordinary = Ordinary(median(trials).astype(float), limits)

@@ -56,11 +56,14 @@ def _explain(
     own = own_levels(profile) - norm.levels
     variances = own - (profile[SHARE] - norm.shares)
     overall = float(np.sort(variances)[(len(own) - 1) // 2])
-    if flat.any():
+    is_smaller = variances.max() < min(-LEAST_CHANGE, overall / 2)
+    # A trial that shrank on all channels alike still has its signal.
+    shrunk = max(4 * np.log(Faults().flat), 2 * overall)
+    if flat.any() and not (is_smaller and variances.min() > shrunk):
         return Explanation("flat", *whole)
     if Faults().are_bridged(profile, norm.levels, norm.shares).any():
         return Explanation("bridged", *whole)
-    if variances.max() < min(-LEAST_CHANGE, overall / 2):
+    if is_smaller:
         return Explanation("too_small", *whole)
     power = (norm.precision @ signal * signal).mean(axis=0)
     if burst := _find_burst(uniform_filter1d(power, width)):

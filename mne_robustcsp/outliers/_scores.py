@@ -109,7 +109,7 @@ def _score_group(
     )
     by_channel = RULES.channel_scores(trials.profiles, levels, spreads, shares)
     trusted = ordinary = _ordinary(by_channel, sound)
-    for is_first in (True, False):
+    for _ in range(2):
         parts = trusted / trusted.sum()
         deviances, precision, logdet, inflation = _deviances(
             trials.covariances, trials.logdets, parts
@@ -122,8 +122,7 @@ def _score_group(
             spread = max(float(_spread(deviances[sound] - centre, usual)), usual)
         scores = np.maximum(by_channel, (deviances - centre) / spread)
         # Like outliers hide each other in a mean, but not in the better half's.
-        better = ordinary & (deviances <= median(deviances[ordinary]))
-        trusted = better if is_first else _ordinary(scores, sound)
+        trusted = ordinary & (deviances <= median(deviances[ordinary]))
     norm = Norm(precision, logdet, inflation, centre, spread, levels, spreads, shares)
     return scores, norm
 
