@@ -66,10 +66,11 @@ classifier.plot_patterns(show=False)
 # ----------------------
 # Do not drop them: the classifier repairs and weighs its trials itself, and dropping
 # hard test trials flatters a score. But they tell you what to improve in the next
-# recording. The verdicts go into the metadata.
+# recording. The verdicts go into the metadata. Here are the three least usual trials;
+# one with a score above 8 is an outlier, and gets a reason.
 add_trial_weights(epochs)
-columns = ["outlier_reason", "worst_channel", "outlier_onset", "outlier_duration"]
-print(epochs.metadata.query("is_outlier")[columns].round(2).to_string())
+columns = ["outlier_score", "trial_weight", "worst_channel", "outlier_reason"]
+print(epochs.metadata.nlargest(3, "outlier_score")[columns].round(2).to_string())
 viz.plot_worst_trials(epochs, n_trials=1, show=False)
 
 # %%

@@ -13,7 +13,6 @@ imagery data, about 190 MB.
 # Read one Epochs for each person
 # -------------------------------
 import mne
-import numpy as np
 
 from mne_robustcsp import GroupPrior, RobustCSPClassifier
 
@@ -37,7 +36,6 @@ people = {subject: read(subject) for subject in range(1, 98, 4)}
 # -------------------------------
 # Subject 1 plays the new person, and stays out of the prior.
 prior = GroupPrior().fit([people[subject] for subject in people if subject != 1])
-print("Weights of the recordings:", np.sort(prior.weights_).round(2), sep="\n")
 prior.plot(show=False)
 
 # %%
