@@ -42,6 +42,26 @@ def accuracy() -> None:
     _bars(_read("physionet_roc_auc").loc[methods], "ROC AUC (%); guessing gives 50", 50)
 
 
+def bad_trials() -> None:
+    """Draw the ROC AUC against the share of bad training trials."""
+    table = _read("repair_physionet_decoding_roc_auc")
+    figure, axes = plt.subplots(
+        1, 2, figsize=(7.5, 3.4), sharey=True, layout="constrained"
+    )
+    shares = [0, 20, 50, 70, 100]
+    for ax, kind in zip(axes, ("simulated", "real"), strict=True):
+        rows = table.loc[["as recorded", *(f"{kind} {x}%" for x in shares[1:])]]
+        for name, color, marker in zip(rows, PALETTE, "os^", strict=False):
+            ax.plot(shares, rows[name], marker=marker, color=color, label=name)
+        ax.axhline(50, color="0.6", linestyle=":")
+        ax.set(title=f"{kind.capitalize()} artefacts", xlabel="Bad training trials (%)")
+        ax.spines[["top", "right"]].set_visible(False)
+    axes[0].set_ylabel("ROC AUC (%); guessing gives 50")
+    figure.legend(
+        handles=axes[0].lines[:3], loc="outside upper center", ncols=3, frameon=False
+    )
+
+
 def labs() -> None:
     """Draw the ROC AUC on the other labs."""
     tangent = "pyRiemann tangent space"
