@@ -264,8 +264,9 @@ class RobustCSPClassifier(
     def predict_proba(self, X: Any) -> np.ndarray:
         """Return the probability of each class.
 
-        They are calibrated by cross-validation within the fit, for classes that come
-        equally often. Windows shorter than the calibration's get more cautious ones.
+        They are calibrated by cross-validation within the fit. The default takes the
+        classes to come equally often; the classic pipeline, as often as in the fit.
+        Windows shorter than the calibration's get more cautious ones.
 
         Parameters
         ----------

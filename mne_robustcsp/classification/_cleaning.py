@@ -1,7 +1,7 @@
 """Read trials as the default model sees them: repaired, and evenly loud."""
 
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
@@ -107,7 +107,7 @@ def clean(
     trials: Measurements,
     edges: np.ndarray,
     repairs: bool = True,
-    rarest_class: float = 0.5,
+    codes: np.ndarray | None = None,
     rules: RepairRules = RepairRules(),
 ) -> Cleaned:
     """Learn what is ordinary from the decoded part of some trials, and clean them.
@@ -122,9 +122,14 @@ def clean(
     signals, frequencies, gaps = _read(trials, edges, gains, np.float32)
     weights, weigher = judged.weights, None
     if repairs:
-        repairer, damage = fit_repair(signals, gaps, rules, rarest_class=rarest_class)
-        weigher = RepairWeigher.fit(signals, damage, repairer.ordinary)
         doubtful = np.flatnonzero(judged.scores > OUTLIER_THRESHOLD).tolist()
+        known: dict[str, Any] = {}
+        if codes is not None:
+            known["rarest_class"] = np.bincount(codes).min() / len(codes)
+            # The verdicts have spared what a class or a lasting change explains.
+            known["no_task"] = doubtful if len(doubtful) < 0.4 * len(codes) else ()
+        repairer, damage = fit_repair(signals, gaps, rules, **known)
+        weigher = RepairWeigher.fit(signals, damage, repairer.ordinary)
         found = weigher.weights(signals, damage, repairer.ordinary, doubtful)
         weights = np.ones(len(signals))
         weights[list(found)] = list(found.values())

@@ -33,8 +33,7 @@ def clean_labelled(
         recorded.band_cosines()  # one pass then serves the verdicts too
     judged = judge_together(TrialCovariances.build(recorded), codes)
     warn_of_lost_trials(judged, classes, codes)
-    rarest = np.bincount(codes).min() / len(codes)
-    return judged, clean(judged, decoded, edges, repairs, rarest)
+    return judged, clean(judged, decoded, edges, repairs, codes)
 
 
 def labels_by_pair(recorded: Measurements, weights: np.ndarray) -> list[PairLabels]:

@@ -73,11 +73,12 @@ class Tangent:
         dtype, size = covariances.dtype, len(mean)
         mean, whitener = mean.astype(dtype), whitener.astype(dtype)
         transposed = whitener.T.copy()
+        least = 1e-6 * self._loudness(mean) + RIDGE  # of a trial that kept nothing
         loudness, trials = self._loudness(covariances), list(kept)
         for part in cached_blocks(len(trials), size**2):
             matrices = np.array([kept[trial] for trial in trials[part]], dtype)
             left = matrices @ mean @ matrices.mT
-            levels = loudness[trials[part]] / (self._loudness(left) + RIDGE)
+            levels = loudness[trials[part]] / (self._loudness(left) + least)
             covariances[trials[part]] += levels.astype(dtype)[:, None, None] * (
                 mean - left
             )

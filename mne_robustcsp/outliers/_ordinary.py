@@ -26,11 +26,11 @@ class Limits:
 
     #: Added to each channel's usual variance, as a share of it, for any rank.
     floor: float = 0.003
-    #: Times the largest variance that chance gives a direction: 14 times the usual
-    #: variance for 3 s of 64 channels, and 7 times for 3 channels.
-    gross: float = 5.0
+    #: Times the largest variance that chance gives a direction: 11 times the usual
+    #: variance for 3 s of 64 channels, and 5 times for 3 channels.
+    gross: float = 4.0
     #: The same for further directions, once a trial is known to have an artefact.
-    involved: float = 2.0
+    involved: float = 1.5
 
 
 @stored("Ordinary", "mean", "limits")

@@ -57,7 +57,10 @@ def with_recurring(
     recurs = counts >= np.maximum(needed * len(covariances), _FEWEST_TRIALS)
     if not recurs.any():
         return None
-    # Each group of like trials counts as much as the ordinary ones, however rare it is.
-    parts = 1 / counts[recurs]
-    total = ordinary.mean + np.tensordot(parts, covariances[trials[recurs]], 1)
-    return Ordinary(total / (1 + parts.sum()), ordinary.limits)
+    # The source of each group of like trials is added at its full size, however rare.
+    added = np.zeros_like(ordinary.mean)
+    for trial, count in zip(trials[recurs].tolist(), counts[recurs], strict=True):
+        axes = sources[trial].axes
+        source = ordinary.colour @ axes @ (axes.T @ ordinary.whiten)
+        added += source @ covariances[trial] @ source.T / count
+    return Ordinary(ordinary.mean + added, ordinary.limits)

@@ -4,6 +4,7 @@ Signals are (trials, channels, samples). Flat, bridged and lost channels are pre
 from the others. Then directions of gross variance are faded out while they are loud.
 """
 
+from collections.abc import Container
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -197,10 +198,12 @@ def fit_repair(
     rules: RepairRules,
     density: float = 1.0,
     rarest_class: float = 0.5,
+    no_task: Container[int] = (),
 ) -> tuple[Repairer, dict[int, Damage]]:
     """Learn what is ordinary, and repair the same trials in place.
 
-    ``rarest_class`` is the share of the trials that the smallest class has.
+    ``rarest_class`` is the share of the trials that the smallest class has. What stands
+    out in the trials ``no_task`` is damage, even if it recurs.
     """
     covariances, n_samples = covariances_of(signals), density * signals.shape[-1]
     profiles = trial_profiles(covariances)
@@ -214,7 +217,11 @@ def fit_repair(
         repairer = Repairer(ordinary, levels, rules)
         suspects[suspects] = ordinary.suspects(covariances[suspects], n_samples)
         found = repairer.repaired(signals, profiles, suspects, gaps, density)
-        sources = {t: each.source for t, (_, each) in found.items() if each.source}
+        sources = {
+            t: each.source
+            for t, (_, each) in found.items()
+            if each.source and t not in no_task
+        }
         wider = with_recurring(sources, covariances, ordinary, rarest_class)
         if is_last or wider is None:
             break

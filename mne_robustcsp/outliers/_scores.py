@@ -150,4 +150,6 @@ def _deviances(
 def _spread(deviations: np.ndarray, usual: float) -> np.ndarray:
     """Return a robust standard deviation, moved halfway to the usual one."""
     found = MAD_TO_STD * median(np.abs(deviations))
-    return np.maximum(np.sqrt(found * usual), _LEAST_SPREAD)
+    if found.ndim:  # that of a single channel is steadied by the typical one's
+        found = np.sqrt((found**2 + median(found) ** 2) / 2)
+    return np.maximum(np.sqrt(found) * np.sqrt(usual), _LEAST_SPREAD)

@@ -108,7 +108,7 @@ def test_departures_are_the_matrix_logarithm_to_first_order():
 def test_what_a_repair_took_out_tells_nothing():
     mean, kept = gaussian_trials(1, 4, 1)[1], np.diag([1.0, 1, 0, 1])
     left = kept @ mean @ kept
-    assert_allclose(departures(left, mean, {0: kept}), 0, atol=1e-8)
+    assert_allclose(departures(left, mean, {0: kept}), 0, atol=1e-5)
     assert np.abs(departures(left, mean)).max() > 0.5
 
 

@@ -118,3 +118,26 @@ def test_the_filters_are_those_that_the_score_follows():
 def test_a_misspelt_repair_is_refused(session):
     with pytest.raises(ValueError, match="repair"):
         RobustCSPClassifier(repair="yes").fit(session[0])
+
+
+def test_an_artefact_that_recurs_in_both_classes_is_repaired(session):
+    X, rng = session[0].get_data(), np.random.default_rng(0)
+    y, model = session[0].events[:, 2], RobustCSPClassifier()
+    expected = model.fit(X, y).decision_function(X)
+    X[::7] += (
+        30 * X.std() * rng.normal(size=(16, 1)) * rng.normal(size=X[::7, :1].shape)
+    )
+    found = model.fit(X, y).decision_function(session[0].get_data())
+    assert 0.5 < model.repaired_weights_[::7].mean() < 1
+    assert np.corrcoef(found, expected)[0, 1] > 0.98
+
+
+@pytest.mark.parametrize("n_classes", [2, 4])
+def test_a_vast_effect_of_the_task_is_kept(session, n_classes):
+    X, rng = session[0].get_data(), np.random.default_rng(0)
+    y = np.arange(60) % n_classes
+    X[y == 0] += (
+        30 * X.std() * rng.normal(size=(16, 1)) * rng.normal(size=X[y == 0, :1].shape)
+    )
+    model = RobustCSPClassifier().fit(X[:40], y[:40])
+    assert_array_equal(model.predict(X[40:]) == 0, y[40:] == 0)
