@@ -109,6 +109,7 @@ def results(rng, X, y):
             model = any_csp(rng).fit(X, y)
             yield from (model.patterns_, model.evals_, model.transform(later))
         case 2:
+            yield rcsp.TrialRepair(verbose=False).fit(X).transform(later)
             yield rcsp.summarize_weights(X, y, any_covariance_estimator(rng))
             return
         case 3:

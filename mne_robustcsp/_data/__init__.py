@@ -27,7 +27,7 @@ from ._interval import Interval, check_interval, cropped, overlaps, span_of
 from ._later import measure_later, warn_if_other_band, warn_if_rate_is_doubtful
 from ._marks import as_annotations
 from ._measurements import Measurements, accepting_nan, in_band, measure
-from ._places import Cap, find_names
+from ._places import Electrodes, find_names
 from ._reference import match_reference, removed_directions
 from ._response import Response, apply_response, fit_response
 from ._spectra import Spectra, read_bridged, read_spectra
@@ -39,10 +39,10 @@ __all__ = [
     "MOTOR_HZ",
     "OTHER_UNIT",
     "Band",
-    "Cap",
     "Channels",
     "CommonPicks",
     "Dependence",
+    "Electrodes",
     "Frame",
     "Interval",
     "Measurements",

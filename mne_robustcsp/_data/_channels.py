@@ -11,7 +11,7 @@ import numpy as np
 from .._checks import check_integer, check_option
 from .._storage import stored
 from .._warnings import warn
-from ._places import Cap, find_names
+from ._places import Electrodes, find_names
 
 RankLimits = tuple[tuple[tuple[int, ...], int], ...]
 # Clocks err by less, and the nearest nominal rates, 250 and 256 Hz, differ by more.
@@ -66,10 +66,10 @@ class Channels:
         return self.info and (self.info["highpass"], self.info["lowpass"])
 
     @cached_property
-    def cap(self) -> Cap:
+    def cap(self) -> Electrodes:
         """The names, and the positions of the EEG electrodes."""
         if self.info is None:
-            return Cap(self.names, np.full((len(self), 3), np.nan))
+            return Electrodes(self.names, np.full((len(self), 3), np.nan))
         return _cap(self.info, self.indices)
 
     def picked_info(self, info: mne.Info | None = None) -> mne.Info:
@@ -256,16 +256,16 @@ def _common(inner: Channels, outer: Channels) -> Channels:
     return Channels(inner.info, indices, inner.n_recorded)
 
 
-def _cap(info: mne.Info, rows: np.ndarray) -> Cap:
+def _cap(info: mne.Info, rows: np.ndarray) -> Electrodes:
     channels = [info["chs"][row] for row in rows]
     positions = np.array([channel["loc"][:3] for channel in channels])
     kinds = np.array([channel["kind"] for channel in channels])
     is_eeg = kinds == mne.io.constants.FIFF.FIFFV_EEG_CH
     positions[~(is_eeg & positions.any(axis=1))] = np.nan
-    return Cap([channel["ch_name"] for channel in channels], positions)
+    return Electrodes([channel["ch_name"] for channel in channels], positions)
 
 
-def _have_moved(before: Cap, now: Cap) -> bool:
+def _have_moved(before: Electrodes, now: Electrodes) -> bool:
     return bool((np.abs(before.positions - now.positions) > 1e-3).any())  # metres
 
 

@@ -20,14 +20,14 @@ _HEAD_CENTRE = np.array([0.0, 0.0, 0.04])  # metres, in MNE's head coordinates
 _FEWEST_FOR_SPHERE = 16
 
 
-class Cap(NamedTuple):
+class Electrodes(NamedTuple):
     """The names of some channels, and where they lie."""
 
     names: Sequence[str]
     #: In metres, (channels, 3); NaN where unknown.
     positions: np.ndarray
 
-    def find_in(self, other: "Cap") -> np.ndarray:
+    def find_in(self, other: "Electrodes") -> np.ndarray:
         """Return the row of each channel in another cap; -1 for one that it lacks."""
         own, others = _standard_names(self.names), _standard_names(other.names)
         rows = find_names(self.names, other.names)
@@ -58,10 +58,10 @@ class Cap(NamedTuple):
         is_mutual = angles.argmin(axis=0)[nearest] == each
         return np.where(is_mutual & (angles[each, nearest] < _NEAR), nearest, rows)
 
-    def mirrored(self) -> "Cap":
+    def mirrored(self) -> "Electrodes":
         """Return the cap with left and right exchanged."""
         names = [_opposite(name) for name in _standard_names(self.names)]
-        return Cap(names, self.positions * (-1, 1, 1))
+        return Electrodes(names, self.positions * (-1, 1, 1))
 
 
 def find_names(wanted: Sequence[str], present: Sequence[str]) -> np.ndarray:

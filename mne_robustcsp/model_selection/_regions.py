@@ -6,7 +6,7 @@ from functools import cache
 import mne
 import numpy as np
 
-from .._data import Cap
+from .._data import Electrodes
 from .._montage import montage_1005
 
 # By how the names of the 10-05 system begin. The first match counts.
@@ -36,8 +36,8 @@ def regions_of(info: mne.Info) -> np.ndarray:
     return np.where(rows < 0, "", np.take(regions, rows))
 
 
-def _unplaced(names: list[str]) -> Cap:
-    return Cap(names, np.full((len(names), 3), np.nan))
+def _unplaced(names: list[str]) -> Electrodes:
+    return Electrodes(names, np.full((len(names), 3), np.nan))
 
 
 @cache

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._data import (
-    Cap,
     Channels,
+    Electrodes,
     Interval,
     Spectra,
     TrialCovariances,
@@ -107,7 +107,7 @@ class Group:
         return {name.casefold(): name for name in self.electrodes.names}
 
     @cached_property
-    def electrodes(self) -> Cap:
+    def electrodes(self) -> Electrodes:
         """The same channels, with their positions."""
         return cap_of(self.recordings)
 

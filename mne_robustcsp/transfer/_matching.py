@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._data import Cap
+from .._data import Electrodes
 from .._warnings import muted, warn
 from ._recording import Recording
 from ._regression import Mirror
@@ -27,7 +27,7 @@ def common_edges(all_edges: list[np.ndarray]) -> np.ndarray:
     return np.median(all_edges, axis=0)
 
 
-def cap_of(recordings: list[Recording]) -> Cap:
+def cap_of(recordings: list[Recording]) -> Electrodes:
     """Return all channels, each as first spelled and where first located."""
     names: dict[str, str] = {}
     positions: dict[str, np.ndarray] = {}
@@ -36,7 +36,7 @@ def cap_of(recordings: list[Recording]) -> Cap:
             name = names.setdefault(name.casefold(), name)
             if name not in positions or np.isnan(positions[name][0]):
                 positions[name] = position
-    return Cap(list(positions), np.array(list(positions.values())))
+    return Electrodes(list(positions), np.array(list(positions.values())))
 
 
 def with_common_names(recordings: list[Recording]) -> list[Recording]:
@@ -44,7 +44,7 @@ def with_common_names(recordings: list[Recording]) -> list[Recording]:
     renamed = recordings[:1]
     for index, each in enumerate(recordings[1:], 1):
         known = cap_of(renamed)
-        rows = Cap(each.channels, each.positions).find_in(known)
+        rows = Electrodes(each.channels, each.positions).find_in(known)
         warn_if_few_shared(rows, known, f"Recording {index}")
         taken = {name.casefold() for name in known.names}
         names = [
@@ -59,7 +59,7 @@ def with_common_names(recordings: list[Recording]) -> list[Recording]:
     return renamed
 
 
-def warn_if_few_shared(rows: np.ndarray, known: Cap, who: str) -> None:
+def warn_if_few_shared(rows: np.ndarray, known: Electrodes, who: str) -> None:
     """Warn if a cap, whose channels are at ``rows``, hardly meets the prior's."""
     if (n_shared := (rows >= 0).sum()) < min(len(rows), len(known.names)) / 4:
         warn(
@@ -74,7 +74,7 @@ def mirror_of(
 ) -> Mirror:
     """Pair the channels with those across the midline."""
     unknown = np.full((len(channels), 3), np.nan)
-    cap = Cap(channels, unknown if positions is None else positions)
+    cap = Electrodes(channels, unknown if positions is None else positions)
     with muted():  # a doubtful montage has been named already
         rows = cap.mirrored().find_in(cap)
     twins = rows.clip(0) + len(channels) * np.arange(n_bands)[:, None]

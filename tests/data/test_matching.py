@@ -13,7 +13,7 @@ from mne_robustcsp import (
     add_trial_weights,
     read_model,
 )
-from mne_robustcsp._data import Cap, pick_channels
+from mne_robustcsp._data import Electrodes, pick_channels
 from mne_robustcsp._montage import montage_1005
 from mne_robustcsp.simulation import simulate_motor_imagery
 from tests.online.streams import cut, record
@@ -42,7 +42,7 @@ def cap(montage):
 
 
 def unplaced(names):
-    return Cap(names, np.full((len(names), 3), np.nan))
+    return Electrodes(names, np.full((len(names), 3), np.nan))
 
 
 def partners(own, other):
@@ -70,7 +70,7 @@ def test_a_biosemi_128_meets_by_position():
 @given(st.permutations(range(32)), st.floats(0.8, 1.2))
 def test_places_are_found_in_any_order_on_any_head(order, size):
     own = cap("biosemi32")
-    other = Cap([f"E{row}" for row in range(32)], size * own.positions[order])
+    other = Electrodes([f"E{row}" for row in range(32)], size * own.positions[order])
     assert_array_equal(other.find_in(own), order)
 
 

@@ -149,5 +149,4 @@ figure.legend(handles, names, loc="outside lower center", ncols=6)
 # ``"pmean-pcov"`` ends far below chance.
 #
 # The schemes without labels assume that the classes keep coming about as often
-# as they did in calibration. The :doc:`/benchmarks` try them all on real
-# EEG.
+# as they did in calibration.
