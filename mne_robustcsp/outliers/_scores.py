@@ -24,7 +24,8 @@ _LASTING_FAULT_SCORE = 20.0  # a flagged trial then weighs below a thousandth
 # axis, to what EEG usually has.
 _USUAL_DEVIANCE_SPREAD = 0.2  # relative to the median deviance
 _USUAL_LEVEL_SPREAD = 0.28  # of a log variance
-_LEAST_SPREAD = 0.15  # a direction or a channel must triple its variance to be flagged
+# A direction or a channel must about triple its variance to be flagged.
+_LEAST_DEVIANCE_SPREAD, _LEAST_LEVEL_SPREAD = 0.1, 0.15
 _WHOLE_CLASS = 0.75  # more of a class than scattered artefacts reach
 
 #: Returns the measures of covariances that no recorded trial has.
@@ -104,9 +105,8 @@ def _score_group(
     profiles = trials.profiles[sound]
     own = own_levels(profiles)
     levels, shares = median(own), median(profiles[:, SHARE])
-    spreads = (
-        scale.level_spreads if scale else _spread(own - levels, _USUAL_LEVEL_SPREAD)
-    )
+    spreads = _spread(own - levels, _USUAL_LEVEL_SPREAD).clip(_LEAST_LEVEL_SPREAD)
+    spreads = scale.level_spreads if scale else spreads
     by_channel = RULES.channel_scores(trials.profiles, levels, spreads, shares)
     trusted = ordinary = _ordinary(by_channel, sound)
     for _ in range(2):
@@ -118,7 +118,9 @@ def _score_group(
             centre, spread = scale.centre, scale.spread
         else:
             centre = float(median(deviances[sound]))
-            usual = max(_USUAL_DEVIANCE_SPREAD * centre, _LEAST_SPREAD)
+            chi_square = 2 / np.sqrt(len(precision) * (len(precision) + 1))
+            usual = max(_USUAL_DEVIANCE_SPREAD, chi_square) * centre
+            usual = max(usual, _LEAST_DEVIANCE_SPREAD)
             spread = max(float(_spread(deviances[sound] - centre, usual)), usual)
         scores = np.maximum(by_channel, (deviances - centre) / spread)
         # Like outliers hide each other in a mean, but not in the better half's.
@@ -152,4 +154,4 @@ def _spread(deviations: np.ndarray, usual: float) -> np.ndarray:
     found = MAD_TO_STD * median(np.abs(deviations))
     if found.ndim:  # that of a single channel is steadied by the typical one's
         found = np.sqrt((found**2 + median(found) ** 2) / 2)
-    return np.maximum(np.sqrt(found) * np.sqrt(usual), _LEAST_SPREAD)
+    return np.sqrt(found) * np.sqrt(usual)

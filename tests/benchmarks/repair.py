@@ -181,7 +181,11 @@ def cleaners(person, chosen):
                 X, y, X_test = clean(spoiled, test)
                 row = {"method": name, "condition": condition}
                 row["time"] = 1e3 * (process_time() - start)
-                fitted = methods.peers()[methods.MNE].fit(X, y)
+                fitted = methods.peers()[methods.MNE]
+                try:
+                    fitted.fit(X, y)
+                except np.linalg.LinAlgError:  # interpolating channels can cost rank
+                    fitted.set_params(csp__reg=1e-6).fit(X, y)
                 yield row | methods.measure(fitted, X_test, test.events[:, 2])
 
 

@@ -127,15 +127,21 @@ def test_bounded_features_are_centred_and_short():
 def test_log_powers_from_cosines_and_from_covariances_agree(n_channels):
     cosines, _ = gaussian_trials(12, n_channels, 30)
     weights = np.linspace(0.1, 1, 12)
-    found = topography.log_powers(cosines, topography.lens_for(cosines, weights))
+    rules = topography.FeatureRules()
+    whitening = rules.whitening(topography.band_mean(cosines, weights))
+    found = topography.log_powers(cosines, whitening)
     covariances = cosines @ cosines.mT
-    assert_allclose(topography.log_powers_of_covariances(covariances, weights), found)
+    assert_allclose(
+        topography.log_powers_of_covariances(covariances, weights, rules), found
+    )
     # Whitened, the mean trial has a power of 1 in every channel.
     assert_allclose(np.average(np.exp(found), axis=0, weights=weights), 1)
 
 
 def test_the_common_montage_removes_a_reference_from_a_large_cap():
     variances = np.linspace(1, 3, 20)
-    assert_allclose(topography.common_montage(variances) @ np.ones(20), 0, atol=1e-12)
-    small = topography.common_montage(np.array([4.0, 4, 4, 0, 4e6]))
+    assert_allclose(
+        topography.FeatureRules().montage(variances) @ np.ones(20), 0, atol=1e-12
+    )
+    small = topography.FeatureRules().montage(np.array([4.0, 4, 4, 0, 4e6]))
     assert_allclose(small, np.diag([0.5, 0.5, 0.5, 0, 3 / 2e3]))

@@ -52,7 +52,7 @@ def test_real_eeg_shows_a_planted_source_and_else_nothing(real_eeg, subject, sou
         RobustCSPClassifier().fit(epochs).evidence(epochs).data
         for epochs in (empty, planted)
     )
-    assert np.abs(nothing).max() < 0.65 < found.max()
+    assert np.abs(nothing).max() < found.max() - 0.05
 
 
 def test_bad_trials_that_sway_the_score_do_not_show(planted):

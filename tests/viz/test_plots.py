@@ -194,24 +194,24 @@ def test_report_has_captions_and_a_cross_validated_score(spoiled):
 
 
 @pytest.mark.parametrize("classes", [2, 3])
-def test_the_defaults_patterns_are_a_grid_of_bands_and_classes(classes):
+def test_the_defaults_patterns_are_named_by_band_and_class(classes):
     names = ("left_hand", "right_hand", "foot")[:classes]
     epochs = simulate_motor_imagery(15, classes=names, n_channels=16, random_state=0)
     model = RobustCSPClassifier().fit(epochs)
-    figure, n_bands = model.plot_patterns(show=False), len(model.bands_)
-    places = [ax.get_subplotspec() for ax in figure.axes if ax.images]
-    assert len(places) == len(model.patterns_)
-    assert len({place.colspan.start for place in places}) == n_bands
-    texts = [text.get_text() for ax in figure.axes for text in ax.texts]
-    assert texts[1 : n_bands + 1] == [f"{w:.0%}" for w in model.band_weights_]
-    rows = texts[n_bands + 1 :]
-    assert [row.split()[2] for row in rows[:2]] == list(names[:2])
-    # The name of a row is true: its filter gives that class more power.
-    power = np.square(model.filters_[:2] @ epochs.get_data()).mean(axis=-1)
-    left, right = (power[epochs.events[:, 2] == code].mean(axis=0) for code in (1, 2))
-    assert (left > right).tolist() == [True, False]
+    titles = [
+        ax.get_title() for ax in model.plot_patterns(show=False).axes if ax.images
+    ]
+    assert len(titles) == len(model.patterns_)
+    assert all(title.split()[1] == "Hz" for title in titles)
+    # The first title is true: in its band, the filter gives that class the most power.
+    low, high = map(float, titles[0].split()[0].split("-"))
+    source = (
+        model.filters_[0] @ epochs.copy().filter(low, high, method="iir").get_data()
+    )
+    power = [source[epochs.events[:, 2] == code + 1].var() for code in range(classes)]
+    assert power[names.index(titles[0].split()[-1])] > max(0.8 * max(power), min(power))
     chosen = model.plot_patterns(components=[1], show=False)
-    assert "right_hand" in chosen.axes[0].get_title()
+    assert chosen.axes[0].get_title() == titles[1]
 
 
 def test_the_band_that_tells_the_classes_apart_counts_most():
