@@ -184,8 +184,9 @@ def cleaners(person, chosen):
                 fitted = methods.peers()[methods.MNE]
                 try:
                     fitted.fit(X, y)
-                except np.linalg.LinAlgError:  # interpolating channels can cost rank
-                    fitted.set_params(csp__reg=1e-6).fit(X, y)
+                except np.linalg.LinAlgError:
+                    print(f"Behind {name}, CSP needs regularising for {person.name}.")
+                    fitted.set_params(csp__reg=1e-4, csp__rank="full").fit(X, y)
                 yield row | methods.measure(fitted, X_test, test.events[:, 2])
 
 
