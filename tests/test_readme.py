@@ -1,6 +1,7 @@
 """The README's figures are those of the saved benchmark results."""
 
 import re
+from itertools import product
 from pathlib import Path
 
 import pandas as pd
@@ -15,25 +16,43 @@ PHYSIONET, PRIOR = [DEFAULT, TANGENT, MNE], [WITH_PRIOR, POOLED]
 LABS = [DEFAULT, f"{TANGENT}, delayed copies", MNE]
 
 
-def detectors(condition):
-    return [(condition, name) for name in ("add_trial_weights", "peak-to-peak rule")]
+def scores(name, rows, column=None):
+    """Return where each method's ROC AUC and accuracy stand: file, row and column."""
+    if column is None:
+        return [(name, row, each) for row in rows for each in ("ROC AUC", "accuracy")]
+    files = f"{name}_roc_auc", f"{name}_accuracy"
+    return [(file, row, column) for row in rows for file in files]
 
 
-JAW = detectors("jaw, unfiltered")
-ROWS = [
-    ("PhysioNet, 25", "physionet_roc_auc", PHYSIONET, "recorded"),
-    ("the same, a fifth", "physionet_roc_auc", PHYSIONET, "train 20%"),
-    ("the same, with a prior", "transfer_roc_auc", PRIOR, "30 labels"),
-    ("the same, with that prior", "transfer_roc_auc", PRIOR, "no labels"),
-    ("other labs, 10", "labs_same_day", LABS, "ROC AUC"),
-    ("the same, on the next", "labs_next_day", LABS, "ROC AUC"),
-    ("PhysioNet as", "physionet_detection", detectors("as recorded"), "flagged"),
-    ("with large", "physionet_detection", detectors("spoiled"), "caught"),
-    ("with mild", "physionet_detection", detectors("mild"), "caught"),
-    ("other labs, with mild", "labs_detection", detectors("mild"), "caught"),
-    ("real jaw", "real_jaw_detection", JAW, "caught"),
-    ("the rest pieces", "real_jaw_detection", JAW, "flagged"),
-]
+def with_artifacts(condition):
+    files = (f"repair_physionet_decoding_{each}" for each in ("roc_auc", "accuracy"))
+    return [(file, condition, each) for each, file in product(PHYSIONET, files)]
+
+
+def flags(name, condition, column):
+    detectors = "add_trial_weights", "peak-to-peak rule"
+    return [(f"{name}_detection", (condition, each), column) for each in detectors]
+
+
+DECODING = {
+    "PhysioNet, 25 people": scores("physionet", PHYSIONET, "recorded"),
+    "the same, all training bad (simulated)": with_artifacts("simulated 100%"),
+    "the same, all training bad (real)": with_artifacts("real 100%"),
+    "the same, with a prior from the other 24": scores("transfer", PRIOR, "30 labels"),
+    "the same, with that prior and no labels": scores("transfer", PRIOR, "no labels"),
+    "other labs, 10 people": scores("labs_same_day", LABS),
+    "the same, on the next day": scores("labs_next_day", LABS),
+}
+FLAGS = {
+    "PhysioNet as recorded": flags("physionet", "as recorded", "flagged"),
+    "with large simulated artefacts": flags("physionet", "spoiled", "caught"),
+    "with mild ones": flags("physionet", "mild", "caught"),
+    "other labs, with mild ones": flags("labs", "mild", "caught"),
+    "real jaw clenches, unfiltered": flags("real_jaw", "jaw, unfiltered", "caught"),
+    "the rest pieces, unfiltered": flags("real_jaw", "jaw, unfiltered", "flagged"),
+    "real jaw clenches, filtered": flags("real_jaw", "jaw, filtered", "caught"),
+    "the rest pieces, filtered": flags("real_jaw", "jaw, filtered", "flagged"),
+}
 
 
 def results(name):
@@ -41,11 +60,14 @@ def results(name):
     return pd.read_csv(ROOT / "doc" / "results" / f"{name}.csv", index_col=keys)
 
 
-@pytest.mark.parametrize(("start", "name", "rows", "column"), ROWS)
-def test_tables(start, name, rows, column):
+def figures_of(places):
+    return [results(name).loc[row, column] for name, row, column in places]
+
+
+@pytest.mark.parametrize(("start", "places"), (DECODING | FLAGS).items())
+def test_tables(start, places):
     (line,) = [line for line in README.splitlines() if line.startswith(start)]
-    figures = [float(each) for each in re.findall(r"\d+\.\d", line)]
-    assert figures == results(name).loc[rows, column].tolist()
+    assert [float(each) for each in re.findall(r"\d+\.\d", line)] == figures_of(places)
 
 
 def test_speed():

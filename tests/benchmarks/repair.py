@@ -186,7 +186,7 @@ def cleaners(person, chosen):
                     fitted.fit(X, y)
                 except np.linalg.LinAlgError:
                     print(f"Behind {name}, CSP needs regularising for {person.name}.")
-                    fitted.set_params(csp__reg=1e-4, csp__rank="full").fit(X, y)
+                    fitted = methods.peers()["MNE CSP, Ledoit-Wolf"].fit(X, y)
                 yield row | methods.measure(fitted, X_test, test.events[:, 2])
 
 
