@@ -13,7 +13,7 @@ classifier, read it back, and replay the third run as it came from the amplifier
 # Calibrate and save
 # ------------------
 # Calibrate as you would offline, with a filter or without. Subject 29 decodes unusually
-# well; the :doc:`/benchmarks` have the average subject.
+# well.
 import tempfile
 from pathlib import Path
 
