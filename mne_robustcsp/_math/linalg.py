@@ -113,8 +113,9 @@ def whitener(matrix: np.ndarray) -> np.ndarray:
 
 
 def filtered_power(filters: np.ndarray, stack: np.ndarray) -> np.ndarray:
-    """Return w C wᵀ for every matrix C (first axis) and filter w (second axis)."""
-    return np.einsum("jck,kc->jk", stack @ filters.T, filters)
+    """Return w C wᵀ for every covariance C (first axis) and filter w (second axis)."""
+    # Rounding can take the variance along a null direction below 0.
+    return np.einsum("jck,kc->jk", stack @ filters.T, filters).clip(0)
 
 
 def condition_number(matrix: np.ndarray) -> float:

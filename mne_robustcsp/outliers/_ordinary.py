@@ -100,11 +100,12 @@ class Ordinary:
 
     @cached_property
     def _factors(self) -> tuple[np.ndarray, np.ndarray, int]:
-        gains = inverse_amplitudes(self.mean.diagonal())
+        variances = self.mean.diagonal().clip(0)  # a null direction can round below 0
+        gains = inverse_amplitudes(variances)
         values, vectors = np.linalg.eigh(self.mean * np.outer(gains, gains))
         # A median of matrices has negative values, as large as its error.
         roots = np.sqrt(np.abs(values) + self.limits.floor)
-        colour = np.sqrt(self.mean.diagonal())[:, None] * vectors * roots
+        colour = np.sqrt(variances)[:, None] * vectors * roots
         rank = max(int((values > self.limits.floor).sum()), 1)
         return (vectors / roots).T * gains, colour, rank
 
