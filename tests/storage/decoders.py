@@ -3,7 +3,9 @@
 Only public names are used, so that every release can write its own set.
 """
 
+import warnings
 from copy import deepcopy
+from pathlib import Path
 
 import numpy as np
 
@@ -11,6 +13,9 @@ import mne_robustcsp as rcsp
 
 from .recordings import recording, spoiled
 
+FIXTURES = Path(__file__).parent / "fixtures"
+#: Older files that were read and saved again, which leaves old parts in a newer file.
+_SAVED_AGAIN = {1: ["default", "classic"], 2: ["default", "with_prior", "prior"]}
 #: How the recordings of a decoder differ from the usual ones.
 _OPTIONS = {"three_classes": {"n_classes": 3}, "unfiltered": {"filtered": False}}
 
@@ -36,16 +41,40 @@ def fitted_decoders(version):
         models["prior"] = rcsp.GroupPrior().fit([recording(p) for p in (2, 3, 4)])
         models["prior_alone"] = models["prior"].aligned_to(recording(1))
         fit("with_prior", prior=models["prior"])
+    if version > 2:
+        fit("repairing_csp", rcsp.RobustCSP(4), repair=True)
+        fit("interval", interval=(0.25, 1.5), band=(8, 30), repair=False)
+        train = spoiled(recording(1), every=6)
+        models["array"] = rcsp.RobustCSPClassifier().fit(
+            train.get_data(), train.events[:, 2]
+        )
+        models["trial_repair"] = rcsp.TrialRepair().fit(train)
+        models["referenced"] = rcsp.RobustCSPClassifier(picks=train.ch_names[1:])
+        models["referenced"].fit(train.set_eeg_reference())
+    if version == 3:
+        for old, names in _SAVED_AGAIN.items():
+            for name in names:
+                path = FIXTURES / f"v{old}" / "decoders" / f"{name}.h5"
+                models[f"v{old}_{name}"] = rcsp.read_model(path)
     return models
 
 
 def answers(name, model, version):
     """Return by question what a decoder says about clean, spoiled and short trials."""
+    with warnings.catch_warnings():
+        expected = ".*(rate is unknown|another reference|does not record how)"
+        warnings.filterwarnings("ignore", expected)
+        return _answers(name, model, version)
+
+
+def _answers(name, model, version):
     options = _OPTIONS.get(name, {})
     day = int(name == "aligned")
     clean = recording(1, day, n_trials=34, **options)[24:]
     other_day = spoiled(recording(1, day=2, **options), every=5)
-    if name == "prior":
+    if isinstance(model, rcsp.TrialRepair):
+        return {"spoiled/transform": 1e5 * model.transform(spoiled(clean)).get_data()}
+    if isinstance(model, rcsp.GroupPrior):
         model = model.aligned_to(spoiled(recording(1), every=6))
     found = {}
     for kind, trials in {

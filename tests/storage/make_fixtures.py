@@ -5,8 +5,6 @@ earlier versions are never rewritten: every later release must read them. The fo
 that of the package that is imported, and only what it lacks is written.
 """
 
-from pathlib import Path
-
 import mne
 import numpy as np
 
@@ -14,9 +12,7 @@ import mne_robustcsp as rcsp
 from mne_robustcsp._storage._file import FORMAT_VERSION
 from mne_robustcsp.simulation import add_artifacts, simulate_motor_imagery
 
-from .decoders import answers, fitted_decoders
-
-FIXTURES = Path(__file__).parent / "fixtures"
+from .decoders import FIXTURES, answers, fitted_decoders
 
 
 def fitted_models():
@@ -69,8 +65,10 @@ def write_estimators(folder):
 
 def write_decoders(folder):
     models = fitted_decoders(FORMAT_VERSION)
-    folder.mkdir()
+    folder.mkdir(exist_ok=True)
     for name, model in models.items():
+        if (folder / f"{name}.h5").exists():
+            continue
         model.save(folder / f"{name}.h5")
         found = answers(name, model, FORMAT_VERSION)
         np.savez_compressed(folder / f"{name}.npz", **found)
@@ -79,12 +77,9 @@ def write_decoders(folder):
 def main():
     mne.set_log_level("warning")
     folder = FIXTURES / f"v{FORMAT_VERSION}"
-    for path, write in (
-        (folder, write_estimators),
-        (folder / "decoders", write_decoders),
-    ):
-        if not path.exists():
-            write(path)
+    if not folder.exists():
+        write_estimators(folder)
+    write_decoders(folder / "decoders")
 
 
 if __name__ == "__main__":
