@@ -5,12 +5,13 @@ It uses h5py directly, because h5io's reader imports whatever class a file names
 
 import errno
 import hashlib
+import io
 import json
 import os
 import shutil
 import uuid
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -42,8 +43,9 @@ def write_model(
         raise FileNotFoundError(f"The folder {path.parent} does not exist. Create it.")
     arrays: list[np.ndarray] = []
     tree = np.frombuffer(_readable_tree(model, arrays), "u1")
-    # No other program knows the new file yet, and some network drives cannot lock.
-    with _replacing(path) as partial, h5py.File(partial, "w", locking=False) as file:
+    # HDF5 crashes the process if a write fails, so it only ever writes to memory.
+    content = io.BytesIO()
+    with h5py.File(content, "w") as file:
         file.attrs["format"] = np.bytes_(_FORMAT)
         file.attrs["format_version"] = FORMAT_VERSION
         file.attrs["sha256"] = np.bytes_(_checksum(tree, arrays))
@@ -51,6 +53,7 @@ def write_model(
         group = file.create_group("arrays")
         for index, array in enumerate(arrays):
             group[str(index)] = array
+    _replace(path, content.getbuffer())
 
 
 def _readable_tree(model: BaseEstimator, arrays: list[np.ndarray]) -> bytes:
@@ -67,22 +70,21 @@ def _readable_tree(model: BaseEstimator, arrays: list[np.ndarray]) -> bytes:
     return text.encode()
 
 
-@contextmanager
-def _replacing(path: Path) -> Iterator[Path]:
-    """Yield an empty file that then takes the place and permissions of ``path``."""
+def _replace(path: Path, content: memoryview) -> None:
+    """Write a new file, which then takes the place and permissions of ``path``."""
     # Not named after the target, whose name may already be as long as is allowed.
     partial = path.with_name(f".{uuid.uuid4().hex}.partial")
     try:
         # The old file may be private, so its successor is while it is written.
         partial.touch(0o600 if path.exists() else 0o666, exist_ok=False)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, str(path)) from error
-    try:
-        yield partial
-        with partial.open("rb+") as written:
-            os.fsync(written.fileno())
+        with partial.open("wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
         _copy_permissions(path, partial)
         os.replace(partial, path)
+    except OSError as error:  # name the user's file, not the temporary one
+        raise OSError(error.errno, error.strerror, str(path)) from error
     finally:
         partial.unlink(missing_ok=True)
 

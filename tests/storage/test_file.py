@@ -143,3 +143,29 @@ def test_a_repacked_file_opens_and_pieces_change_no_checksum(model, path, monkey
                 file["arrays"].create_dataset(name, data=values, compression="gzip")
     monkeypatch.setattr(_file, "_PIECE", 50)
     assert_array_equal(read_model(path).filters_, model.filters_)
+
+
+_SAVE_WITHOUT_ROOM = """
+import resource, signal, sys
+from mne_robustcsp import read_model
+
+model, room = read_model(sys.argv[1]), int(sys.argv[2])
+signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+resource.setrlimit(resource.RLIMIT_FSIZE, (room, room))
+try:
+    model.save(sys.argv[1], overwrite=True)
+except OSError as error:
+    print(error.filename)
+"""
+
+
+@posix_only
+@pytest.mark.parametrize("share", [0, 0.5])
+def test_a_full_disk_gives_an_error_and_keeps_the_old_file(path, share):
+    before = path.read_bytes()
+    room = str(int(share * len(before)))
+    command = [sys.executable, "-Bc", _SAVE_WITHOUT_ROOM, path, room]
+    run = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert run.stdout.strip() == str(path.resolve())
+    assert path.read_bytes() == before
+    assert list(path.parent.iterdir()) == [path]
