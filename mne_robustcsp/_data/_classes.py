@@ -7,7 +7,6 @@ import numpy as np
 
 from .._warnings import warn
 
-_TASK_WORDS = {"left", "right", "hand", "foot", "tongue", "rest"}
 _SYNONYMS = {"fist": "hand", "fists": "hand", "hands": "hand", "feet": "foot"}
 
 
@@ -129,7 +128,7 @@ def _meaning(name: str) -> set[str]:
     """Return the words that tell the task. A mere marker, such as "T1", has none."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold()
     words = {_SYNONYMS.get(word, word) for word in re.findall(r"[^\W\d_]{3,}", spaced)}
-    return words & _TASK_WORDS or (set() if re.search(r"\d", name) else words)
+    return set() if re.search(r"\d", name) else words
 
 
 def _agree(first: str, second: str) -> bool:

@@ -170,12 +170,14 @@ def test_a_filter_that_removes_the_decoded_band_is_named():
         {"left_hand": 2, "right_hand": 1},
         {"R/right": 1, "L/left": 2},
         {"feet": 1, "b": 2},
+        {"left_leg": 1, "right_leg": 2},
+        {"LeftElbow": 1, "RightElbow": 2},
     ],
 )
 def test_codes_of_another_meaning_are_named(event_id):
     epochs = trials()
     model = RobustCSPClassifier().fit(epochs)
-    for harmless in ({"T1": 1, "T2": 2}, {"LeftFist": 1, "imagine/right": 2}):
+    for harmless in ({"T1": 1, "T2": 2}, {"LeftFist": 1, "right": 2}):
         epochs.event_id = harmless
         model.predict(epochs)
     epochs.event_id = event_id
