@@ -6,10 +6,9 @@ from typing import Any
 
 import sklearn
 
-from ._fingerprint import fingerprint
+from ._fingerprint import core_versions, fingerprint
 from ._scoring import input_for
 from ._subject import Subject
-from ._versions import core_versions
 
 Rows = list[dict[str, Any]]
 

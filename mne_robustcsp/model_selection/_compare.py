@@ -87,8 +87,8 @@ def compare(
     checkpoint : path-like | None
         A file of JSON lines, extended as each subject finishes. A later call
         loads the subjects again and reuses a result if the data, the folds and the
-        estimator, with its code, are known to be unchanged. It computes the others,
-        failures included.
+        estimator are known to be unchanged. It computes the others again: failures,
+        and estimators that hold a function or class from no installed package.
     on_error : "record" | "raise"
         Whether to note an error in the table, warn and go on, or to stop.
     %(jobs)s

@@ -26,7 +26,14 @@ def log_power(X):
     return np.log(X.var(axis=2))
 
 
-def band_power(features=log_power, **lda):
+def _library_log_power():
+    """Return the same in library code alone, whose results a checkpoint can keep."""
+    variance = FunctionTransformer(np.var, kw_args={"axis": 2})
+    return Pipeline([("variance", variance), ("log", FunctionTransformer(np.log))])
+
+
+def band_power(features=None, **lda):
     """Return a quick classifier that takes only arrays."""
     lda = LinearDiscriminantAnalysis(solver="lsqr", **lda)
-    return Pipeline([("power", FunctionTransformer(features)), ("lda", lda)])
+    power = FunctionTransformer(features) if features else _library_log_power()
+    return Pipeline([("power", power), ("lda", lda)])

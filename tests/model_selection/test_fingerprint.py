@@ -16,37 +16,11 @@ from mne_robustcsp.model_selection._fingerprint import fingerprint
 from tests.model_selection._helpers import band_power, load_subject
 
 PRELUDE = """
-import dataclasses, enum, functools, types
+import functools, types
 import numpy as np
-from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.base import BaseEstimator
+from sklearn.preprocessing import FunctionTransformer
 """
-# Each defines ``it``, whose behaviour depends on the number put in place of @@.
-SOURCES = {
-    "helper": "def a(): return @@\ndef b(): return a()\ndef it(): return b()",
-    "recursion": "def a(n): return it(n - @@)\ndef it(n): return n and a(n)",
-    "nested code": "n = @@\ndef it(X): return [(lambda: x[:n])() for x in X]",
-    "default": "def it(X, *, n=@@): return X[:n]",
-    "attribute of a function": "def it(): return it.n\nit.n = @@",
-    "namespace": "o = types.SimpleNamespace(n=[@@])\ndef it(): return o.n",
-    "module": "m = types.ModuleType('m')\nm.n = @@\ndef it(): return m.n",
-    "module named like a library": "m = types.ModuleType('json')\nm.n = @@\nit = m",
-    "cached helper": "@functools.cache\ndef a(): return @@\ndef it(): return a()",
-    "library decorator": "@np.vectorize\ndef it(x): return x + @@",
-    "wraps a library": "@functools.wraps(np.mean)\ndef it(x): return @@",
-    "method": "class A(TransformerMixin, BaseEstimator):\n"
-    " def transform(self, X): return X * @@\nit = A()",
-    "base class": "class A:\n n = @@\nclass B(A): pass\nit = B()",
-    "property": "class A:\n @property\n def n(self): return @@\nit = A()",
-    "static method": "class A:\n @staticmethod\n def n(): return @@\nit = A()",
-    "slots": "class A:\n __slots__ = ('n',)\nit = A()\nit.n = @@",
-    "hidden from pickle": "class A:\n def __getstate__(self): return {}\n"
-    "it = A()\nit.n = @@",
-    "dataclass": "@dataclasses.dataclass\nclass A:\n n: int\nit = A(@@)",
-    "enum": "class A(enum.Enum):\n N = @@\nit = A.N",
-    "mask": "it = np.ma.array([1, 2], mask=np.arange(1, 3) == @@)",
-    "order of a dict": "it = dict.fromkeys([@@, 3 - @@])",
-    "generator": "it = np.random.default_rng(@@)",
-}
 
 
 def define(source):
@@ -55,29 +29,42 @@ def define(source):
     return scope["it"]
 
 
-@pytest.mark.parametrize("source", SOURCES.values(), ids=SOURCES)
-def test_same_code_is_recognised_and_changed_code_is_not(source):
-    first, moved, changed = (
-        fingerprint(define(blank + source.replace("@@", n)))
-        for blank, n in [("", "1"), ("\n\n", "1"), ("", "2")]
+@pytest.mark.parametrize(
+    "source",
+    [
+        "it = types.SimpleNamespace(n=[@@])",
+        "it = np.ma.array([1, 2], mask=np.arange(1, 3) == @@)",
+        "it = dict.fromkeys([@@, 3 - @@])",
+        "it = np.random.default_rng(@@)",
+        "it = np.r_[np.ones(1000), @@, np.ones(1000)]",
+        "it = FunctionTransformer(functools.partial(np.var, axis=@@))",
+        "it = [@@]; it.append(it)",
+    ],
+)
+def test_equal_values_are_recognised_and_changed_ones_are_not(source):
+    first, again, changed = (
+        fingerprint(define(source.replace("@@", n))) for n in "112"
     )
     assert None not in (first, changed)
-    assert first == moved != changed
+    assert first == again != changed
 
 
 @pytest.mark.parametrize(
     "source",
     [
-        "def it(name): return open(name).readline()",
-        "def it(name): return np.loadtxt(name)",
-        "from numpy import load as fetch\ndef it(name): return fetch(name)",
-        "import os\ndef it(): return os.environ['N']",
-        "def it(name): return globals()[name]",
-        "def it():\n from tests import helpers\n return helpers",
-        "numbers = (n for n in range(3))\ndef it(): return next(numbers)",
+        "def it(X): return X",
+        "it = FunctionTransformer(lambda X: X)",
+        "it = functools.partial(lambda X, n: X, n=1)",
+        "@np.vectorize\ndef it(x): return x",
+        "@functools.cache\ndef it(): return 1",
+        "@functools.wraps(np.mean)\ndef it(x): return 1",
+        "class A(BaseEstimator): pass\nit = A()",
+        "class A:\n def f(self): pass\nit = A().f",
+        "it = types.ModuleType('json')",
+        "from tests.helpers import cosines as it",
     ],
 )
-def test_code_with_unseen_inputs_has_none(source):
+def test_the_users_own_code_has_none(source):
     assert fingerprint(define(source)) is None
 
 
