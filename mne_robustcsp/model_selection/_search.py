@@ -35,10 +35,10 @@ from ._search_results import (
     best_by_function,
     best_by_metric,
     check_refit,
+    fold_scorer,
     join_results,
     metrics_of,
     score_candidates,
-    search_of_one,
 )
 from ._search_routing import route
 
@@ -266,27 +266,36 @@ class CSPSearchCV(EpochsEstimator, GridSearchCV):
         self._conditions = None if trials.has_own_labels else trials.conditions
         measured.covariances()  # once, before any other process gets a copy
         X = without_rejected(X)
-        searches = [search_of_one(self, model, X) for model in models]
+        scorer = check_scoring(models[0], self.scoring)
         groups, params = trials.align_groups(groups), align_params(trials, params)
-        routes = route(self, searches[0], groups, params)
+        for_split, for_folds, for_refit = route(self, models[0], scorer, groups, params)
         folds, chronological = search_folds(
-            self.cv, X, trials, dependence_of(measured), routes.split
+            self.cv, X, trials, dependence_of(measured), for_split
         )
         self.n_splits_ = len(folds)
-        for search in searches:
-            search.cv = chronological if adapts(search.estimator) else folds
+        jobs = [
+            {
+                "estimator": model,
+                "cv": chronological if adapts(model) else folds,
+                "scoring": fold_scorer(self.scoring, model, X),
+                "params": for_folds,
+                "return_train_score": self.return_train_score,
+            }
+            for model in models
+        ]
+
         task = None
         if hasattr(self, "_skl_callbacks"):  # set_callbacks was called
             task = self._init_callback_context(max_subtasks=1 + bool(self.refit))
         with reporting(task, self, X=X, y=trials.labels):
-            outcomes = score_candidates(self, searches, measured, routes.search, task)
+            outcomes = score_candidates(self, jobs, measured, task)
             self.cv_results_ = join_results(outcomes, candidates)
             self._choose()
             if self.refit:
                 best = clone(models[self.best_index_])
                 refit = subtask(task, "refit-with-best-params")
                 with reporting(refit, self, best, X=X, y=trials.labels):
-                    self._refit(best, measured, routes.refit)
+                    self._refit(best, measured, for_refit)
 
     def _set_scorer(self) -> None:
         model, scoring = as_classifier(self.estimator), self.scoring

@@ -1,4 +1,4 @@
-"""Score the candidates of a search one by one, and rank them."""
+"""Cross-validate the candidates of a search one by one, and rank them."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ import numpy as np
 from scipy.stats import rankdata
 from sklearn.exceptions import FitFailedWarning
 from sklearn.metrics import check_scoring, get_scorer
-from sklearn.model_selection import GridSearchCV
+from sklearn.model_selection import cross_validate
 from sklearn.utils.metadata_routing import get_routing_for_object
 
 from .._parallel import run_jobs
@@ -46,37 +46,29 @@ class FoldScorer:
         return get_routing_for_object(self.scorer)
 
 
-def search_of_one(search: Any, model: Any, X: Any) -> GridSearchCV:
-    """Return scikit-learn's search of a single candidate, still without folds.
-
-    Searching one at a time is what lets a progress bar follow other processes.
-    """
-    original = X if _reads_trials(search.scoring) else None
-    return GridSearchCV(
-        model,
-        {},
-        scoring=FoldScorer(check_scoring(model, search.scoring), original),
-        refit=False,
-        error_score="raise",
-        return_train_score=search.return_train_score,
-    )
+def fold_scorer(scoring: Any, model: Any, X: Any) -> FoldScorer:
+    """Return the scorer of a search, given its ``scoring`` and its input."""
+    original = X if _reads_trials(scoring) else None
+    return FoldScorer(check_scoring(model, scoring), original)
 
 
 def score_candidates(
-    search: Any, searches: list[GridSearchCV], measured: Any, params: dict, parent: Any
+    search: Any, jobs: list[dict[str, Any]], trials: Any, parent_task: Any
 ) -> list[Results | str]:
-    """Return each candidate's results, or why there are none."""
-    count = len(searches)
-    task = subtask(parent, "search", max_subtasks=count, sequential_subtasks=False)
+    """Return each candidate's results, or why there are none.
+
+    ``jobs`` holds the arguments of ``cross_validate`` for each candidate.
+    """
+    options = {"max_subtasks": len(jobs), "sequential_subtasks": False}
+    task = subtask(parent_task, "search", **options)
     owner = None if task is None else search  # its cv or refit may have no pickle
-    jobs = [
-        (inner, measured, params, owner, subtask(task, "candidate", task_id=index))
-        for index, inner in enumerate(searches)
-    ]
     with reporting(task, search):
         return run_jobs(
             _score_candidate,
-            jobs,
+            [
+                (job, trials, owner, subtask(task, "candidate", task_id=index))
+                for index, job in enumerate(jobs)
+            ],
             unit="candidate",
             n_jobs=search.n_jobs,
             verbose=search.verbose,
@@ -91,16 +83,23 @@ def _reads_trials(scoring: Any) -> bool:
 
 
 def _score_candidate(
-    inner: GridSearchCV, measured: Any, params: dict[str, Any], search: Any, task: Any
+    job: dict[str, Any], trials: Any, search: Any, task: Any
 ) -> Results | str:
-    # A grid is meant to overshoot. The refit warns if the winner is unsound.
-    with reporting(task, search, inner), muted():
+    """Return one candidate's entries of ``cv_results_``, or why there are none."""
+    # A grid is meant to include extreme values, so only the refit may warn.
+    with reporting(task, search), muted():
         try:
-            results = inner.fit(measured, measured.trials.labels, **params)
+            folds = cross_validate(
+                X=trials, y=trials.trials.labels, error_score="raise", **job
+            )
         except Exception as error:
             return f"{type(error).__name__}: {error}"
-    results = results.cv_results_
-    if all(np.isnan(results[_TEST_SCORE + name][0]) for name in metrics_of(results)):
+    results = {}
+    for name, values in folds.items():
+        if name.startswith(("test_", "train_")):
+            results |= {f"split{k}_{name}": value for k, value in enumerate(values)}
+        results |= {f"mean_{name}": values.mean(), f"std_{name}": values.std()}
+    if all(np.isnan(results[_TEST_SCORE + name]) for name in metrics_of(results)):
         return "its score is NaN. A test fold may lack a class that the metric needs."
     return results
 
@@ -115,9 +114,8 @@ def join_results(outcomes: list[Results | str], candidates: list[dict]) -> Resul
     _report_failures(outcomes, candidates)
     example = next(outcome for outcome in outcomes if not isinstance(outcome, str))
     results: Results = {
-        key: np.array([np.nan if isinstance(o, str) else o[key][0] for o in outcomes])
+        key: np.array([np.nan if isinstance(o, str) else o[key] for o in outcomes])
         for key in example
-        if key != "params"
     }
     for name in sorted({name for candidate in candidates for name in candidate}):
         column = results[f"param_{name}"] = np.ma.masked_all(len(candidates), object)

@@ -1,20 +1,11 @@
 """Send the arguments of a search's ``fit`` to the splitter, scorer and model."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 from sklearn import get_config
 from sklearn.utils.metadata_routing import get_routing_for_object, process_routing
 
 from ..spatial_filters import BaseCSP
-
-
-class Routes(NamedTuple):
-    """Keyword arguments, by their receiver."""
-
-    split: dict[str, Any]
-    #: For the GridSearchCV of each candidate, which routes them on.
-    search: dict[str, Any]
-    refit: dict[str, Any]
 
 
 def routing_enabled() -> bool:
@@ -28,12 +19,14 @@ def requested(receiver: Any, method: str, params: dict[str, Any]) -> dict[str, A
     return {name: params[name] for name in names}
 
 
-def route(search: Any, inner: Any, groups: Any, params: dict[str, Any]) -> Routes:
-    """Divide the arguments. ``inner`` is the search of one candidate."""
+def route(
+    search: Any, model: Any, scorer: Any, groups: Any, params: dict[str, Any]
+) -> tuple[dict[str, Any], dict[str, Any], dict[str, Any]]:
+    """Return the arguments for the splitter, for ``cross_validate`` and for a refit."""
     if not routing_enabled():
-        return Routes({"groups": groups}, params, params)
+        return {"groups": groups}, params, params
     offered = params if groups is None else params | {"groups": groups}
-    wanted = requested(inner, "fit", offered)
+    wanted = requested(model, "fit", offered) | requested(scorer, "score", offered)
     if isinstance(search.estimator, BaseCSP):
         lost = requested(search.estimator, "fit", offered).keys() - wanted.keys()
         if lost:
@@ -43,6 +36,6 @@ def route(search: Any, inner: Any, groups: Any, params: dict[str, Any]) -> Route
             )
     routed = process_routing(search, "fit", **(params | wanted))
     split = dict(routed.splitter.split)
-    if "groups" not in wanted:  # they are the splitter's, and no step need decline them
+    if "groups" not in wanted:  # only the splitter gets them, so no step must decline
         split.setdefault("groups", groups)
-    return Routes(split, wanted, dict(routed.estimator.fit))
+    return split, wanted, dict(routed.estimator.fit)
