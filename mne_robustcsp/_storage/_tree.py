@@ -121,6 +121,10 @@ def decode(node: Any, arrays: list[np.ndarray], builder: Builder) -> Any:
 
 def build(name: str, state: State) -> Any:
     """Return the object that the current format describes by a name and a state."""
+    if name == "RepairWeigher":  # format 3 has one exactly if it repairs
+        return True
+    if name == "Cleaner" and "weigher" in state:
+        state["repairs"] = bool(state.pop("weigher"))
     if name not in CLASSES:
         raise ValueError(f"it names the class {name!r}, which is not of this package")
     cls = CLASSES[name]

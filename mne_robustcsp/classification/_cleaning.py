@@ -23,7 +23,6 @@ from ..outliers import (
     Ordinary,
     Repairer,
     RepairRules,
-    RepairWeigher,
     fit_repair,
 )
 
@@ -47,7 +46,7 @@ class Reader(Protocol):
         """Learn what is ordinary from the trials of another recording."""
 
 
-@stored("Cleaner", "edges", "gains", "repairer", "weigher")
+@stored("Cleaner", "edges", "gains", "repairer", "repairs")
 @dataclass(eq=False)
 class Cleaner:
     """The reader of the default model."""
@@ -57,22 +56,25 @@ class Cleaner:
     #: One factor for all channels that brings them near 1; 0 for a flat channel.
     gains: np.ndarray
     repairer: Repairer
-    #: None if trials are not to be repaired.
-    weigher: RepairWeigher | None
+    repairs: bool
 
     def read(self, trials: Measurements) -> tuple[Spectra, dict[int, float]]:
         """Return the cosines, and the weight of each trial that was repaired."""
         signals, frequencies, gaps = _read(trials, self.edges, self.gains, np.float64)
-        damage, weights = {}, {}
-        if self.weigher is not None:
-            damage = self.repairer.repair(signals, gaps)
-            ordinary = self.repairer.ordinary
-            weights = self.weigher.weights(signals, damage, ordinary)
+        damage = self.repairer.repair(signals, gaps) if self.repairs else {}
+        # A burst on the whole cap is repaired only in part, and must not adapt a model.
+        weights = _shares_left(damage)
+        for trial in damage:
+            own = signals[[trial]]
+            if self.repairer.ordinary.suspects(
+                own @ own.mT / own.shape[-1], own.shape[-1]
+            ):
+                del weights[trial]
         return self.evened(signals, frequencies, damage), weights
 
     def anew(self, judged: Judged, trials: Measurements) -> Cleaned:
         """Learn what is ordinary from the trials of another recording."""
-        repairs, rules = self.weigher is not None, self.repairer.rules
+        repairs, rules = self.repairs, self.repairer.rules
         return clean(judged, trials, self.edges, repairs, rules=rules)
 
     def evened(
@@ -112,15 +114,15 @@ def clean(
 ) -> Cleaned:
     """Learn what is ordinary from the decoded part of some trials, and clean them.
 
-    With ``repairs``, the repaired trials and the outliers are weighed anew. The others
-    count fully: a trial that is merely unusual does no harm, and still tells something.
+    With ``repairs``, a repaired trial counts by the share that is left of it, an
+    outlier that needed no repair keeps its weight, and all others count fully.
     """
     variances = judged.covariances.frame.channel_variances
     used = variances > 0
     gains = used / np.sqrt(np.sqrt(variances[used].min()) * np.sqrt(variances.max()))
     # Single precision halves the time of a fit. Later trials are few.
     signals, frequencies, gaps = _read(trials, edges, gains, np.float32)
-    weights, weigher = judged.weights, None
+    weights = judged.weights
     if repairs:
         doubtful = np.flatnonzero(judged.scores > OUTLIER_THRESHOLD).tolist()
         known: dict[str, Any] = {}
@@ -129,16 +131,19 @@ def clean(
             # The verdicts have spared what a class or a lasting change explains.
             known["no_task"] = doubtful if len(doubtful) < 0.4 * len(codes) else ()
         repairer, damage = fit_repair(signals, gaps, rules, **known)
-        weigher = RepairWeigher.fit(signals, damage, repairer.ordinary)
-        found = weigher.weights(signals, damage, repairer.ordinary, doubtful)
-        weights = np.ones(len(signals))
+        found = _shares_left(damage)
+        weights = np.where(judged.scores > OUTLIER_THRESHOLD, weights, 1.0)
         weights[list(found)] = list(found.values())
     else:
         mean = mean_scatter(signals, weights) / signals.shape[-1]
         levels = np.full(len(mean), -np.inf)
         repairer, damage = Repairer(Ordinary(mean, rules.limits), levels, rules), {}
-    cleaner = Cleaner(edges, gains, repairer, weigher)
+    cleaner = Cleaner(edges, gains, repairer, repairs)
     return Cleaned(cleaner, cleaner.evened(signals, frequencies, damage), weights)
+
+
+def _shares_left(damage: dict[int, Damage]) -> dict[int, float]:
+    return {trial: max(1 - each.share, RIDGE**3) for trial, each in damage.items()}
 
 
 def _read(

@@ -16,7 +16,6 @@ from ._reasons import Explanation, explain
 from ._repair import Damage, Repairer, RepairRules, fit_repair
 from ._samples import SampleRepairer
 from ._trial_repair import TrialRepair
-from ._weights import RepairWeigher
 
 __all__ = [
     "OUTLIER_THRESHOLD",
@@ -35,7 +34,6 @@ __all__ = [
     "Ordinary",
     "Reference",
     "RepairRules",
-    "RepairWeigher",
     "Repairer",
     "SampleRepairer",
     "ScoreRules",

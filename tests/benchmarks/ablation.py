@@ -13,7 +13,7 @@ import pandas as pd
 from mne_robustcsp import RobustCSPClassifier
 from mne_robustcsp._data import Spectra
 from mne_robustcsp.classification import _cleaning, _contrast, _default, _own, _tangent
-from mne_robustcsp.outliers import Ordinary, RepairWeigher, _repair
+from mne_robustcsp.outliers import Ordinary, _repair
 
 from . import damage, eegbci, labs, methods, report
 
@@ -40,7 +40,6 @@ PARTS = {
     "putting the mean back": patch.object(
         _cleaning, "Spectra", lambda c, f, kept, unit: Spectra(c, f, {}, unit)
     ),
-    "weights after repair": patch.object(RepairWeigher, "weights", lambda *_: {}),
     "evening out": patch.object(_cleaning, "gaussian_filter1d", lambda x, _: 0 * x + 1),
     "the quarters of the band": _only_bands(slice(1)),
     "the whole band": _only_bands(slice(1, None)),

@@ -62,7 +62,9 @@ def test_the_fit_is_that_of_the_interval_but_the_verdicts_are_whole(csp):
     assert model.score_trials(wide)["is_outlier"][3]
     model.fit(wide)
     assert_allclose(model.weights_, add_trial_weights(wide).metadata["trial_weight"])
-    assert model.weights_[3] < 0.01 < 0.5 < model.repaired_weights_[3]
+    assert model.weights_[3] < 0.01
+    # One CSP weighs the decoded part anew. The default keeps an outlier's weight.
+    assert (model.repaired_weights_[3] > 0.5) == (csp is not None)
 
 
 def test_given_intervals():

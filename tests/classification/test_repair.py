@@ -57,6 +57,17 @@ def test_weights_are_as_recorded_and_repaired_weights_as_counted(session):
         assert_array_equal(plain.fit(epochs).repaired_weights_, plain.weights_)
 
 
+def test_a_trial_counts_by_what_its_repair_left_of_it(session):
+    X = session[0].get_data()
+    X[3, 5] = 0
+    X[7] *= 30
+    model = RobustCSPClassifier().fit(with_data(session[0], X))
+    expected = np.ones(len(X))
+    expected[[3, 7]] = 1 - 1 / X.shape[1], model.weights_[7]
+    assert model.weights_[[3, 7]].max() < 0.01
+    assert_allclose(model.repaired_weights_, expected)
+
+
 def test_a_trial_of_which_nothing_is_left_gets_no_opinion(session):
     model, X = RobustCSPClassifier().fit(session[0]), session[1].get_data()
     assert_allclose(model.predict_proba(0 * X[:1]), 0.5, atol=0.05)
