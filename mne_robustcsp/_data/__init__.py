@@ -24,7 +24,7 @@ from ._dependence import Dependence, dependence_of
 from ._frame import Frame
 from ._gaps import bridged, long_gaps, lost_samples
 from ._interval import Interval, check_interval, cropped, overlaps, span_of
-from ._later import measure_later, warn_if_other_band, warn_if_rate_is_doubtful
+from ._later import measure_later, warn_if_other_band
 from ._marks import as_annotations
 from ._measurements import Measurements, accepting_nan, in_band, measure
 from ._places import Electrodes, find_names
@@ -94,5 +94,4 @@ __all__ = [
     "warn_if_other_band",
     "warn_if_other_events",
     "warn_if_other_unit",
-    "warn_if_rate_is_doubtful",
 ]

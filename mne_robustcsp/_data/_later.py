@@ -8,10 +8,9 @@ from scipy.ndimage import maximum_filter1d
 from .._warnings import warn
 from ._adapter import match_trials
 from ._band import Band, probes
-from ._band_limit import mains_lines
-from ._channels import Channels, same_rate
+from ._channels import Channels
 from ._measurements import Measurements, measure
-from ._spectrum import LOWEST_HZ, cosine_power, is_motor_band, spectrum_edges
+from ._spectrum import LOWEST_HZ, cosine_power
 from ._trials import Trials
 
 _FEWEST_TRIALS = 4  # in fewer, an artefact could pass for another filter
@@ -53,28 +52,6 @@ def warn_if_other_band(own: Any, learned: Any, whose: str = "model") -> None:
             f"The trials hold {own[0]:.3g}-{own[1]:.3g} Hz, but the {whose} was "
             f"learned on {learned[0]:.3g}-{high:.3g} Hz, so it can tell little. Filter "
             "both alike, or pass the same band= to both."
-        )
-
-
-def warn_if_rate_is_doubtful(
-    sfreq: float, spectrum: np.ndarray | None, band: Band | None
-) -> None:
-    """Warn unless an array's hum or band suggests that it had this sampling rate."""
-    if band is not None:
-        if band.lines and any(
-            same_rate(band.lines[0], x) for x in mains_lines(sfreq)[:2]
-        ):
-            return
-        low, high = np.multiply(band.edges, sfreq)
-    elif spectrum is not None:
-        low, high = np.multiply(spectrum_edges(spectrum), sfreq)
-    else:
-        return
-    if not is_motor_band(low, high):
-        warn(
-            "The model was fitted on an array, so its sampling rate is unknown. At "
-            f"{sfreq:g} Hz it decodes {low:.3g}-{high:.3g} Hz. If the array had "
-            "another rate, the answers are wrong. Fit with info= to have that checked."
         )
 
 

@@ -18,7 +18,6 @@ from .._data import (
     other_unit,
     sizes_of,
     unit_message,
-    warn_if_rate_is_doubtful,
 )
 from .._threads import single_blas_thread
 from .._warnings import muted, warn
@@ -64,8 +63,10 @@ class Decider:
         self._sfreq, self._clock = channels.rate_of(info, refuse=True), info["sfreq"]
         self._frame = calibration.frame
         if channels.sfreq is None:
-            warn_if_rate_is_doubtful(
-                self._sfreq, calibration.spectrum, self._frame.band
+            warn(
+                "The model was fitted on an array, so its sampling rate is unknown. "
+                f"Unless that was {self._sfreq:g} Hz, the answers are wrong. Fit with "
+                "info= to have it checked."
             )
         self._filter = WindowFilter(self.classifier, info, self._sfreq)
         self._knows_unit = self._knows_reference = False

@@ -66,7 +66,8 @@ def test_calibration_on_a_bare_array_with_three_named_classes():
     first, second = record(15, n_runs=2, n_channels=16, classes=classes, effect=0.8)
     train, names = cut(first.filter(8, 30)), np.array(["", "b", "c", "a"])
     model = RobustCSPClassifier().fit(train.get_data(), names[train.events[:, 2]])
-    table = decode_raw(model, second, step=2.0)
+    with pytest.warns(RuntimeWarning, match="rate is unknown"):
+        table = decode_raw(model, second, step=2.0)
     assert np.mean(table["label"] == names[cut(second).events[:, 2]]) > 0.8
     np.testing.assert_allclose(
         table[[f"probability_{c}" for c in "abc"]].sum(axis=1), 1

@@ -87,13 +87,9 @@ def test_a_measured_rate_changes_only_the_clock(classifier, raw):
 
 
 @pytest.mark.parametrize("is_filtered", [True, False])
-@pytest.mark.parametrize("factor", [0.5, 1, 2])
-def test_the_rate_of_an_array_is_checked(calibration, is_filtered, factor):
+def test_a_model_that_knows_no_rate_asks_for_info(calibration, is_filtered):
     epochs = cut(calibration.filter(8, 30) if is_filtered else calibration)
-    model = RobustCSPClassifier().fit(epochs.get_data(), epochs.events[:, 2])
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        OnlineDecoder(model, mne.create_info(8, factor * SFREQ, "eeg"))
-    assert ["rate is unknown" in str(w.message) for w in caught] == [True] * (
-        factor != 1
-    )
+    X, y = epochs.get_data(), epochs.events[:, 2]
+    with pytest.warns(RuntimeWarning, match="rate is unknown.*info="):
+        OnlineDecoder(RobustCSPClassifier().fit(X, y), epochs.info)
+    OnlineDecoder(RobustCSPClassifier(info=epochs.info).fit(X, y), epochs.info)
