@@ -12,7 +12,12 @@ from .._threads import shared_settings_kept
 from .._warnings import warn
 from ._channels import Channels, pick_channels, pick_rows, same_rate
 from ._classes import check_same_events
-from ._reference import N_REFERENCE_TRIALS, find_reference, match_reference
+from ._reference import (
+    N_REFERENCE_TRIALS,
+    find_reference,
+    match_reference,
+    warn_if_other_reference,
+)
 from ._signals import Signals, read_block
 from ._timing import known_onsets
 from ._trials import Trials
@@ -170,7 +175,10 @@ def _from_epochs(
     if any(isinstance(piece, np.ndarray) and np.iscomplexobj(piece) for piece in data):
         raise TypeError(f"Got Epochs of complex numbers. {_WANTED}.")
     infos, references = [epochs.info for epochs in recordings], None
-    if is_later:
+    if is_later and not channels.rereferences:
+        for info, piece in zip(infos, data, strict=True):
+            warn_if_other_reference(channels, info, _few_trials(piece))
+    elif is_later:
         references = [
             match_reference(channels, info, _few_trials(piece))
             for info, piece in zip(infos, data, strict=True)

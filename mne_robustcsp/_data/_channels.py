@@ -26,7 +26,7 @@ class CommonPicks:
     outer: Any
 
 
-@stored("Channels", "info", "indices", "n_recorded", "reference")
+@stored("Channels", "info", "indices", "n_recorded", "reference", "rereferences")
 @dataclass
 class Channels:
     """The picked channels of a recording. ``info`` is None for a bare array."""
@@ -36,6 +36,8 @@ class Channels:
     n_recorded: int
     #: The channels, picked or not, whose mean was zero. None if no one has looked.
     reference: list[str] | None = None
+    #: Whether later Epochs are given that reference, as in models of older files.
+    rereferences: bool = True
 
     def __len__(self) -> int:
         return len(self.indices)
@@ -214,7 +216,7 @@ def pick_channels(infos: Sequence[mne.Info], picks: Any) -> Channels:
         rows = np.arange(info["nchan"], dtype=float)[:, None]
         marks = mne.EvokedArray(rows, info, verbose=False)
         indices = marks.pick(picks, exclude="bads", verbose=False).data[:, 0]
-    return Channels(info, indices.astype(int), info["nchan"])
+    return Channels(info, indices.astype(int), info["nchan"], None, False)
 
 
 def pick_rows(n_rows: int, info: mne.Info | None, picks: Any) -> Channels:
@@ -253,7 +255,7 @@ def _common(inner: Channels, outer: Channels) -> Channels:
             "The picks of the classifier and of its spatial_filter share no channel. "
             "Pass picks to only one of them."
         )
-    return Channels(inner.info, indices, inner.n_recorded)
+    return Channels(inner.info, indices, inner.n_recorded, None, False)
 
 
 def _cap(info: mne.Info, rows: np.ndarray) -> Electrodes:

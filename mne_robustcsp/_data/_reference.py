@@ -106,6 +106,30 @@ def match_reference(
     return None
 
 
+def warn_if_other_reference(
+    channels: Channels, info: mne.Info, trials: np.ndarray
+) -> None:
+    """Warn if later trials (trials, all channels, samples) lack the fit's reference."""
+    if match_reference(channels, info, trials) is None:
+        return
+    own, shown = channels.reference or [], find_reference(info, trials)
+    is_set = bool(shown) or _has_reference(info)
+    with np.errstate(all="ignore"):
+        steps = np.diff(trials[:, find_names(own, info.ch_names), :_MOST_SAMPLES])
+        steps = np.nan_to_num(steps)
+        largest = np.linalg.norm(steps, axis=2).max(axis=1)
+        residuals = np.linalg.norm(steps.sum(axis=1), axis=1)
+    # A dead or loose electrode upsets an average by its own amplitude at most.
+    is_lenient = len(own) > 2 and _has_reference(info) == _has_reference(channels.info)
+    if (residuals <= (2 if is_lenient else _ABSENT) * largest).any():
+        return
+    warn(
+        f"These data have {_describe(shown, is_set)}, but those of the fit had "
+        f"another reference: {_describe(own, True)}. Call set_eeg_reference in "
+        "the same way on both, before picking channels."
+    )
+
+
 def removed_directions(
     channels: Channels, subspace: Subspace, used: np.ndarray
 ) -> tuple[np.ndarray, bool]:

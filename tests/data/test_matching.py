@@ -1,4 +1,4 @@
-"""Later trials are made to match the fit, or the difference is named."""
+"""Later trials are matched to the channels of the fit; what else differs is named."""
 
 import mne
 import numpy as np
@@ -101,17 +101,39 @@ def test_later_channels_are_found_by_plain_name_or_by_position(build):
 @every_model
 @pytest.mark.parametrize("own", ["average", ["Cz"], ["Fz", "Pz"]])
 @pytest.mark.parametrize("other", [None, "average", ["C3"]])
-def test_the_reference_of_the_fit_is_restored(build, own, other, tmp_path):
+def test_later_trials_are_never_referenced_anew(build, own, other, tmp_path):
     epochs = trials()
     right = epochs.copy().set_eeg_reference(own)
     build(picks=epochs.ch_names[2:]).fit(right).save(tmp_path / "model.h5")
     model = read_model(tmp_path / "model.h5")
     later = epochs.set_eeg_reference(other) if other else epochs
-    assert_allclose(answers(model, later), answers(model, right), atol=1e-7)
+    expected = answers(model, later.get_data())
+    if own == other:
+        assert_array_equal(answers(model, later), expected)
+    else:
+        with pytest.warns(RuntimeWarning, match="another reference.*set_eeg_reference"):
+            assert_array_equal(answers(model, later), expected)
+    assert_allclose(
+        answers(model, later.set_eeg_reference(own)), answers(model, right), atol=1e-7
+    )
+
+
+@pytest.mark.parametrize("reference", ["average", ["Cz"], ["Fz", "Pz"]])
+@pytest.mark.parametrize("gain", [0, np.nan, 30])
+@pytest.mark.filterwarnings("ignore:.*samples are NaN")
+def test_a_faulty_channel_is_no_change_of_reference(reference, gain):
+    epochs = trials(19, effect=0.8).set_eeg_reference(reference)
+    model = RobustCSPClassifier().fit(epochs)
+    epochs.get_data(copy=False)[:, epochs.ch_names.index("F3")] *= gain
+    found = model.predict_proba(epochs)
+    assert_array_equal(found, model.predict_proba(epochs.get_data()))
+    assert model.score(epochs) > 0.9
+    one_by_one = [model.predict_proba(epochs[trial])[0] for trial in range(6)]
+    assert_allclose(one_by_one, found[:6], atol=1e-9)
 
 
 @every_model
-def test_a_reference_that_cannot_be_restored_is_named(build):
+def test_a_reference_whose_channels_are_gone_is_named(build):
     epochs = trials()
     with pytest.warns(RuntimeWarning, match="reference Cz.*amplifier's reference"):
         answers(build().fit(epochs), epochs.copy().set_eeg_reference(["Cz"]))
