@@ -146,6 +146,11 @@ class Measurements:
             return self.limited_to(None).filtered_spectrum()
         return None if self.is_unfiltered() else self._power()
 
+    def filter_edges(self) -> tuple[float, float] | None:
+        """Return the band of the trials as they came; None if they were unfiltered."""
+        spectrum = self.filtered_spectrum()
+        return None if spectrum is None else spectrum_edges(spectrum)
+
     def whole(self) -> "Measurements":
         """Return all the trials that these are a subset of, without labels."""
         return replace(self, trials=self.trials.whole())

@@ -44,6 +44,7 @@ from ._front_end import FrontEnd
     "epoch",
     "takes_nan",
     "tracker",
+    "filter_edges",
 )
 @dataclass
 class Calibration:
@@ -70,6 +71,8 @@ class Calibration:
     epoch: tuple[float, int] = (0.0, 0)
     takes_nan: bool = False
     tracker: Tracker = field(default_factory=Tracker)
+    #: The band of the calibration, if it came filtered. A stream is filtered to it.
+    filter_edges: tuple[float, float] | None = None
 
     def take(
         self, X: Any, y: Any = None, use_events: bool = False, is_window: bool = False

@@ -129,6 +129,7 @@ def _record(
         model.interval_,
         (trials.tmin, trials.n_times),
         trials.nan is not None,
+        filter_edges=recorded.filter_edges(),
     )
     model.filters_, model.patterns_, model.evals_, origins = fitted.components
     model.origins_ = origins and [(band * rate, code) for band, code in origins]

@@ -91,6 +91,8 @@ class WindowFilter:
 def _response(classifier: RobustCSPClassifier, sfreq: float) -> Response | None:
     """Return the calibration's filter, or None if the classifier does all filtering."""
     calibration = classifier.calibration_
+    if calibration.filter_edges is not None:
+        return Response(*calibration.filter_edges)
     if calibration.spectrum is not None:
         return fit_response(calibration.spectrum)
     if calibration.frame.band is not None:
