@@ -4,7 +4,7 @@ from importlib import import_module
 from types import ModuleType
 from typing import TYPE_CHECKING
 
-from ._loading import read_model
+from ._io import read_model
 from .classification import AdaptiveLDA, RobustCSPClassifier
 from .covariance import (
     MCD,

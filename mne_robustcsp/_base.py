@@ -13,8 +13,7 @@ import mne
 from sklearn.base import BaseEstimator
 
 from ._checks import check_option
-from ._data import Channels
-from ._storage import stored, stored_attributes, write_model
+from ._data import Channels, InputSpec
 from ._threads import computing
 
 logger = logging.getLogger("mne")
@@ -25,7 +24,10 @@ _inside_fit: ContextVar[bool] = ContextVar("inside_fit", default=False)
 
 
 class Estimator(BaseEstimator):
-    """A scikit-learn estimator that says what its fit found, and can be saved."""
+    """A scikit-learn estimator that says what its fit found, and can be saved.
+
+    Its fitted state, which is also what a file holds, is the attributes ending in "_".
+    """
 
     def _findings(self) -> dict[str, str]:
         """Return what the fit found, by topic. Only called after a fit."""
@@ -69,6 +71,8 @@ class Estimator(BaseEstimator):
             Whether to replace an existing file. It stays whole until the new one is
             complete.
         """
+        from ._io import write_model  # it imports every estimator
+
         write_model(self, fname, overwrite)
 
     def __repr__(self, N_CHAR_MAX: int = 700) -> str:
@@ -97,10 +101,10 @@ class Estimator(BaseEstimator):
     @contextmanager
     def _fitting(self, verbose: Verbose) -> Iterator[None]:
         """Start from no state, and log one line. On failure, put the old state back."""
-        before, saved = dict(vars(self)), stored_attributes(type(self)).values()
-        speaks = is_talkative(verbose) and not _inside_fit.get()
+        before = dict(vars(self))
+        logs = logs_info(verbose) and not _inside_fit.get()
         for name in before:
-            if name.endswith("_") or name in saved:
+            if name.endswith("_"):
                 delattr(self, name)
         token = _inside_fit.set(True)
         try:
@@ -111,15 +115,19 @@ class Estimator(BaseEstimator):
             raise
         finally:
             _inside_fit.reset(token)
-        if speaks:
-            say(f"Fitted {type(self).__name__}. {self._summary()}")
+        if logs:
+            log_line(f"Fitted {type(self).__name__}. {self._summary()}")
 
 
-@stored(None, channels="channels_")
 class EpochsEstimator(Estimator):
     """An estimator whose input is trials of signals."""
 
-    channels_: Channels
+    input_: InputSpec
+
+    @property
+    def channels_(self) -> Channels:
+        """The channels that the fit used."""
+        return self.input_.channels
 
     @property
     def n_features_in_(self) -> int:
@@ -146,7 +154,7 @@ def _call(estimator: Estimator) -> str:
     return f"{type(estimator).__name__}({', '.join(arguments)})"
 
 
-def is_talkative(verbose: Verbose) -> bool:
+def logs_info(verbose: Verbose) -> bool:
     """Tell whether MNE's ``verbose`` argument lets a line of information through."""
     if verbose is None:
         return logger.isEnabledFor(logging.INFO)
@@ -158,7 +166,7 @@ def is_talkative(verbose: Verbose) -> bool:
     return verbose.upper() in _LEVELS[:2]
 
 
-def say(message: str) -> None:
+def log_line(message: str) -> None:
     """Log a line whatever MNE's level is, which other threads may be relying on."""
     logger.handle(logger.makeRecord("mne", logging.INFO, "", 0, message, (), None))
 

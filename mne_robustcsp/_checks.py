@@ -53,6 +53,17 @@ def check_number_or_auto(
     return None
 
 
+def check_columns(results: Any, needed: list[str], source: str) -> None:
+    """Refuse anything but a table with rows and with the needed columns."""
+    found = list(getattr(results, "columns", ()))
+    if not set(needed) <= set(found) or len(results) == 0:
+        raise ValueError(
+            f"results must be a table with the columns {needed} and at least one row, "
+            f"got {type(results).__name__} with the columns {found}. Pass what "
+            f"{source} returned."
+        )
+
+
 def check_rng(random_state: Seed) -> np.random.Generator:
     """Return a generator for any of the usual kinds of seed."""
     if isinstance(random_state, np.random.RandomState):

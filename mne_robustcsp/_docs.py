@@ -53,7 +53,7 @@ center : "none" | "common" | "trial"
     The mean is zero (right for band-passed data), one robust mean for all trials,
     or each trial's own.
 init : "robust" | "sample" | "random" | ndarray, shape (n_channels, n_channels)
-    The first start: the mean of the most ordinary half of the trials, the mean of
+    The first start: the mean of the most typical half of the trials, the mean of
     all, a random matrix at the data's scale, or the covariance given.
 n_init : int
     Number of starts. All but the first are random, and use the first one's beta.

@@ -54,7 +54,7 @@ class _SharedSettings:
     """Put the warning filters and MNE's log level back after threads overlapped.
 
     scikit-learn and MNE change them briefly and restore what they found. When two
-    threads do that at once, one of them restores the other's change for good.
+    threads do that at once, one of them makes the other's change permanent.
     """
 
     def __init__(self) -> None:

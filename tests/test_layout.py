@@ -39,6 +39,8 @@ def listed(init):
 
 def test_no_import_circle():
     graph = {path: {file for file, _ in relative_imports(path)} for path in TREES}
+    # Every estimator has ``save``, which imports the writer only when it is called.
+    graph[PACKAGE / "_base.py"].remove(PACKAGE / "_io" / "__init__.py")
     assert len(list(TopologicalSorter(graph).static_order())) == len(TREES)
 
 

@@ -1,94 +1,115 @@
-"""Read and match: trials from what users pass, their band and their covariances."""
+"""Read: trials from what users pass, their band and covariances, and later data."""
 
-from ._adapter import after_rejection, as_trials, match_trials
-from ._band import Band
-from ._band_limit import mains_lines
-from ._channels import Channels, CommonPicks, pick_channels, same_rate
+from ._band import (
+    MOST_MATRIX_BINS,
+    Band,
+    Cosines,
+    cosine_basis,
+    cosines_in,
+    frequencies_in,
+    from_baseband,
+    mains_lines,
+    nested_bands,
+    split_band,
+    to_baseband,
+)
+from ._channels import (
+    N_REFERENCE_TRIALS,
+    ROUNDING_RESIDUE,
+    Channels,
+    applied_projectors,
+    find_reference,
+    is_referenced,
+    pick_channels,
+)
 from ._classes import (
     check_same_events,
     match_classes,
     unite_classes,
     warn_if_other_events,
 )
-from ._cosines import (
-    cosines_in,
-    frequencies_in,
-    from_time,
-    in_time,
-    nested_bands,
-    nested_edges,
-    split_band,
-)
-from ._covariances import TrialCovariances
 from ._dependence import Dependence, dependence_of
-from ._frame import Frame
-from ._gaps import bridged, long_gaps, lost_samples
-from ._interval import Interval, check_interval, cropped, overlaps, span_of
-from ._later import measure_later, warn_if_other_band
+from ._gaps import interpolate_gaps, long_gaps, lost_samples
+from ._input import (
+    OTHER_UNIT,
+    InputSpec,
+    accepting_nan,
+    after_rejection,
+    first_trials,
+    overlaps,
+    read_trials,
+    relative_amplitudes,
+    unit_message,
+    warn_if_other_unit,
+)
 from ._marks import as_annotations
-from ._measurements import Measurements, accepting_nan, in_band, measure
-from ._places import Electrodes, find_names
-from ._reference import match_reference, removed_directions
-from ._response import Response, apply_response, fit_response
-from ._spectra import Spectra, read_bridged, read_spectra
-from ._spectrum import MOTOR_HZ, is_motor_band
+from ._places import Electrodes, find_names, montage_1005, regions_of
+from ._spectrum import (
+    MOTOR_HZ,
+    STEEPNESS,
+    Response,
+    in_band,
+    is_motor_band,
+    needs_filter,
+    pass_band,
+    response_gains,
+    spectrum_edges,
+    warn_if_other_band,
+)
+from ._subspace import Subspace
 from ._trials import Trials, plain_labels
-from ._units import OTHER_UNIT, other_unit, sizes_of, unit_message, warn_if_other_unit
 
 __all__ = [
+    "MOST_MATRIX_BINS",
     "MOTOR_HZ",
+    "N_REFERENCE_TRIALS",
     "OTHER_UNIT",
+    "ROUNDING_RESIDUE",
+    "STEEPNESS",
     "Band",
     "Channels",
-    "CommonPicks",
+    "Cosines",
     "Dependence",
     "Electrodes",
-    "Frame",
-    "Interval",
-    "Measurements",
+    "InputSpec",
     "Response",
-    "Spectra",
-    "TrialCovariances",
+    "Subspace",
     "Trials",
     "accepting_nan",
     "after_rejection",
-    "apply_response",
+    "applied_projectors",
     "as_annotations",
-    "as_trials",
-    "bridged",
-    "check_interval",
     "check_same_events",
+    "cosine_basis",
     "cosines_in",
-    "cropped",
     "dependence_of",
     "find_names",
-    "fit_response",
+    "find_reference",
+    "first_trials",
     "frequencies_in",
-    "from_time",
+    "from_baseband",
     "in_band",
-    "in_time",
+    "interpolate_gaps",
     "is_motor_band",
+    "is_referenced",
     "long_gaps",
     "lost_samples",
     "mains_lines",
     "match_classes",
-    "match_reference",
-    "match_trials",
-    "measure",
-    "measure_later",
+    "montage_1005",
+    "needs_filter",
     "nested_bands",
-    "nested_edges",
-    "other_unit",
     "overlaps",
+    "pass_band",
     "pick_channels",
     "plain_labels",
-    "read_bridged",
-    "read_spectra",
-    "removed_directions",
-    "same_rate",
-    "sizes_of",
-    "span_of",
+    "read_trials",
+    "regions_of",
+    "relative_amplitudes",
+    "response_gains",
+    "spectrum_edges",
     "split_band",
+    "to_baseband",
     "unit_message",
     "unite_classes",
     "warn_if_other_band",

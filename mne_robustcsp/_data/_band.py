@@ -1,106 +1,230 @@
-"""The band that trials are limited to before they are measured."""
+"""Limit short trials to a frequency band, by the discrete cosine transform.
 
+A filter would ring at the ends of a trial, far above the EEG if there is an
+offset of 0.1 V or 1 mV of mains hum. So drift and hum are first fitted and subtracted,
+and then the cosines outside the band are dropped. Frequencies are in cycles per sample,
+because the sampling rate of an array may be unknown.
+"""
+
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from numbers import Real
-from typing import Any
+from functools import lru_cache
+from math import ceil
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.polynomial.legendre import legvander
+from numpy.typing import ArrayLike
+from scipy.fft import dct, idct
+from scipy.linalg import orth
 
-from .._storage import stored
-from ._band_limit import (
-    DRIFT_FRACTION,
-    MAINS_TOLERANCE,
-    Trends,
-    band_cosines,
-    limit_to_band,
-    mains_lines,
-    trend_basis,
-    without_trends,
-)
 from ._channels import same_rate
-from ._trials import Trials
 
-_N_PROBE_TRIALS = 8  # so that one artefact among them is a small part
+_MAINS_HZ = (50.0, 60.0)
+_HARMONICS = (2, 3)
+_HIGHEST_DEGREE = 14  # long trials would need more, but their ends matter less
+MOST_MATRIX_BINS = 300  # up to here, a matrix product is faster than the fast transform
+_WIDEST_RATIO = 5.0  # of the edges between which a band is split, as in 7-35 Hz
+_NARROWEST_RATIO = 1.25  # of the edges of one sub-band
+_FEWEST_BINS = 4  # cosines in one sub-band
 
 
-@stored("Band", "edges", "lines", "sfreq", "drift", "tolerance")
 @dataclass(frozen=True)
 class Band:
-    """What is kept of each trial. Frequencies are in cycles per sample."""
+    """A pass band, with the drift and the mains hum that are removed first."""
 
     edges: tuple[float, float]
-    #: Where hum is taken out.
-    lines: tuple[float, ...]
-    #: The sampling rate that these refer to, if known.
-    sfreq: float | None
-    #: Drift lies below this share of the lower edge, and hum within this of its line.
-    drift: float = DRIFT_FRACTION
-    tolerance: float = MAINS_TOLERANCE
+    #: The frequencies at which hum is removed.
+    lines: tuple[float, ...] = ()
+    #: The sampling rate in Hz, if known.
+    sfreq: float | None = None
+    #: Drift lies below this fraction of the lower edge: 0.5 Hz for 7-35 Hz.
+    drift: float = 1 / 14
+    #: The mains frequency stays within this fraction of its nominal value.
+    tolerance: float = 0.005
+
+    def cosines(self, signals: np.ndarray) -> np.ndarray:
+        """Return the band's coefficients X of (..., samples). X Xᵀ is a covariance."""
+        n_times = signals.shape[-1]
+        first, stop = cosine_range(self.edges, n_times)
+        if stop - first > MOST_MATRIX_BINS:
+            rest = self.without_trends(signals) / np.sqrt(n_times)
+            return dct(rest, norm="ortho", overwrite_x=True)[..., first:stop]
+        cosines = _as_rows(signals) @ _band_matrices(self, n_times)[0]
+        return cosines.reshape(*signals.shape[:-1], -1)
 
     def limit(self, signals: np.ndarray) -> np.ndarray:
         """Return (..., samples) without offsets, drift, hum and other frequencies."""
-        return limit_to_band(signals, self.edges, self._trends)
-
-    def cosines(self, signals: np.ndarray) -> np.ndarray:
-        """Return the same as cosines, whose product is the covariance."""
-        return band_cosines(signals, self.edges, self._trends)
+        n_times, cosines = signals.shape[-1], self.cosines(signals)
+        first, stop = cosine_range(self.edges, n_times)
+        if stop - first > MOST_MATRIX_BINS:
+            padded = np.zeros(signals.shape)
+            padded[..., first:stop] = cosines * np.sqrt(n_times)
+            return idct(padded, norm="ortho", overwrite_x=True)
+        return cosines @ _band_matrices(self, n_times)[1]
 
     def without_trends(self, signals: np.ndarray) -> np.ndarray:
         """Return (..., samples) without offsets, drift and hum, at all frequencies."""
-        return without_trends(signals, self._trends)
+        rows, basis = _as_rows(signals), self.trends(signals.shape[-1])
+        rows -= rows @ basis @ basis.T
+        return rows.reshape(signals.shape)
 
     def trends(self, n_times: int) -> np.ndarray:
         """Return orthonormal columns that span the offsets, drift and hum."""
-        return trend_basis(n_times, self._trends)
+        drift = self.edges[0] * self.drift
+        return _trend_basis(n_times, drift, self.lines, self.tolerance)
 
     def at_rate(self, sfreq: float | None) -> "Band":
-        """Return the same band in Hz, for data of another sampling rate."""
+        """Return the band with the same edges in Hz, at another sampling rate."""
         if not (sfreq and self.sfreq) or same_rate(sfreq, self.sfreq):
             return self
         low, high = (min(edge * self.sfreq / sfreq, 0.5) for edge in self.edges)
         return replace(self, edges=(low, high), lines=mains_lines(sfreq), sfreq=sfreq)
 
-    @property
-    def _trends(self) -> Trends:
-        return Trends(self.edges[0] * self.drift, self.lines, self.tolerance)
+
+class Cosines(NamedTuple):
+    """Trials as their cosine coefficients X in a pass band. X Xᵀ is a covariance."""
+
+    #: (trials, channels, bins).
+    coefficients: np.ndarray
+    frequencies: np.ndarray
+    #: For each repaired trial, the matrix that maps clean signal to what is left of it.
+    kept: Mapping[int, np.ndarray] = {}
+    #: The coefficients are multiples of this, in the unit of the data.
+    unit: float = 1.0
+
+    def within(self, edges: np.ndarray) -> np.ndarray:
+        """Return the coefficients from the first edge up to the last; maybe none."""
+        first, stop = np.searchsorted(self.frequencies, edges[[0, -1]] * (1 - 1e-9))
+        return self.coefficients[..., first:stop]
 
 
-def band_in_hertz(band: Any, sfreq: float | None) -> Band:
-    """Return the band that a user gave as ``(low, high)``."""
-    is_pair = isinstance(band, tuple | list | np.ndarray) and len(band) == 2
-    if not (is_pair and all(isinstance(edge, Real) for edge in band)):
-        raise ValueError(
-            f"band={band!r} is not valid. Pass 'auto' or (low, high) in Hz."
-        )
-    if sfreq is None:
-        raise ValueError(
-            "band is in Hz, but an array has no sampling rate. Pass info=, or Epochs."
-        )
-    if not 0 <= band[0] < band[1] <= sfreq / 2:
-        raise ValueError(
-            f"band={band!r} must rise from low to high, between 0 and {sfreq / 2:g} "
-            "Hz, which is half the sampling rate."
-        )
-    edges = float(band[0]) / sfreq, float(band[1]) / sfreq
-    return Band(edges, mains_lines(sfreq), sfreq)
+def mains_lines(sfreq: float) -> tuple[float, ...]:
+    """Return where mains hum and its first harmonics appear at this sampling rate."""
+    if sfreq < 2 * _MAINS_HZ[0]:  # hum would be aliased onto the brain rhythms
+        return ()
+    aliased = [min(hz, sfreq - hz) for hz in _MAINS_HZ]
+    harmonics = [n * hz for n in _HARMONICS for hz in _MAINS_HZ if n * hz <= sfreq / 2]
+    return tuple(hz / sfreq for hz in aliased + harmonics)
 
 
-def probes(trials: Trials, n_channels: int) -> np.ndarray:
-    """Return a few signals from across the recording and the cap, for their spectrum.
+def split_band(low: float, high: float, n_times: float = np.inf) -> np.ndarray:
+    """Return the edges of 4, 2 or 1 sub-bands, evenly spaced on a log axis."""
+    bottom = max(low, high / _WIDEST_RATIO)
+    for count in (4, 2):
+        edges = np.geomspace(bottom, high, count + 1)
+        enough_bins = 2 * n_times * (edges[1] - edges[0]) >= _FEWEST_BINS
+        if enough_bins and edges[1] / edges[0] >= _NARROWEST_RATIO:
+            return np.r_[low, edges[1:]]
+    return np.array([low, high])
 
-    The shape is (trials, channels, samples). Each trial gives other channels.
+
+def nested_bands(n_parts: int) -> list[slice]:
+    """Return the whole band, its halves and its quarters, as slices of sub-bands."""
+    widths = [width for width in (4, 2, 1) if width <= n_parts]
+    return [slice(start, start + w) for w in widths for start in range(0, n_parts, w)]
+
+
+def cosine_range(edges: ArrayLike, n_times: int) -> tuple[int, int]:
+    """Return the first cosine between two edges, and the first after; at least one."""
+    bins = np.ceil(2 * n_times * np.asarray(edges) - 1e-6).astype(int).clip(1, n_times)
+    first = min(int(bins[0]), n_times - 1)
+    return first, max(int(bins[-1]), first + 1)
+
+
+def frequencies_in(edges: ArrayLike, n_times: int) -> np.ndarray:
+    """Return the frequencies of the cosines between two edges."""
+    return np.arange(*cosine_range(edges, n_times)) / (2 * n_times)
+
+
+def cosines_in(
+    signals: np.ndarray, edges: np.ndarray, gains: Any = 1.0, dtype: Any = float
+) -> np.ndarray:
+    """Return the coefficients of (..., channels, samples), times channel gains."""
+    n_times = signals.shape[-1]
+    first, stop = cosine_range(edges, n_times)
+    signals = signals.astype(dtype, copy=False)
+    factors = (np.reshape(gains, (-1, 1)) / np.sqrt(n_times)).astype(dtype)
+    if stop - first > MOST_MATRIX_BINS:
+        return dct(signals, norm="ortho")[..., first:stop] * factors
+    # Even cosines are symmetric about the middle of a trial and odd ones antisymmetric,
+    # so folding the signals there halves the work.
+    half = -(-n_times // 2)
+    ahead, back = signals[..., :half], signals[..., ::-1][..., :half].copy()
+    result = np.empty((*signals.shape[:-1], stop - first), dtype)
+    for place, cosines in enumerate(_half_cosines(n_times, first, stop, dtype)):
+        folded = ahead - back if (first + place) % 2 else ahead + back
+        result[..., place::2] = folded @ cosines
+    result *= factors
+    return result
+
+
+def to_baseband(coefficients: np.ndarray) -> np.ndarray:
+    """Return the fewest samples that hold a band's cosines, with the same covariance.
+
+    The band is shifted down to frequency 0, which leaves its envelope as it is.
     """
-    n_trials, n_all, _ = trials.shape
-    count, n_channels = min(n_trials, _N_PROBE_TRIALS), min(n_channels, n_all)
-    moments = trials.time_order()[(2 * np.arange(count) + 1) * n_trials // (2 * count)]
-    rows = np.arange(n_channels * count) * n_all // (n_channels * count)
-    signals = np.array(
-        [
-            trials.read([trial])[0, rows[turn::count]]
-            for turn, trial in enumerate(moments)
-        ]
-    )
-    # Measuring the trials will name such values; here they would only raise warnings.
-    peaks = np.abs(signals).max(axis=-1, keepdims=True)
-    usable = np.isfinite(peaks) & (peaks > 0)
-    return np.divide(signals, peaks, out=np.zeros_like(signals), where=usable)
+    count = coefficients.shape[-1]
+    if count > MOST_MATRIX_BINS:
+        return idct(coefficients, norm="ortho") * count**0.5
+    return coefficients @ _synthesis(count, coefficients.dtype)
+
+
+def from_baseband(signals: np.ndarray) -> np.ndarray:
+    """Undo :func:`to_baseband`."""
+    count = signals.shape[-1]
+    if count > MOST_MATRIX_BINS:
+        return dct(signals, norm="ortho") / count**0.5
+    return signals @ (_synthesis(count, signals.dtype).T / count)
+
+
+def cosine_basis(n_times: int, bins: np.ndarray) -> np.ndarray:
+    """Return orthonormal columns, (samples, bins), for bins from 1 on."""
+    phases = np.outer(np.arange(n_times) + 0.5, bins)
+    return np.sqrt(2 / n_times) * np.cos(np.pi / n_times * phases)
+
+
+def _as_rows(signals: np.ndarray) -> np.ndarray:
+    # Subtracting the first sample is exact, so a constant signal becomes exactly zero.
+    return (signals - signals[..., :1]).reshape(-1, signals.shape[-1])
+
+
+@lru_cache(maxsize=4)
+def _trend_basis(
+    n_times: int, drift: float, lines: tuple[float, ...], tolerance: float
+) -> np.ndarray:
+    """Return orthonormal columns: polynomials, and slowly modulated sinusoids."""
+
+    def polynomials(degree: float) -> np.ndarray:
+        times = np.linspace(-1, 1, n_times)
+        return legvander(times, min(ceil(degree), _HIGHEST_DEGREE))
+
+    columns = [polynomials(2 * n_times * drift + 2)]
+    for line in lines:
+        envelopes = polynomials(4 * n_times * line * tolerance + 2)
+        phases = 2 * np.pi * line * np.arange(n_times)[:, None]
+        columns += [envelopes * np.cos(phases), envelopes * np.sin(phases)]
+    # A very short trial must keep half of its degrees of freedom.
+    return orth(np.hstack(columns)[:, : max(n_times // 2, 1)], rcond=1e-8)
+
+
+@lru_cache(maxsize=4)
+def _band_matrices(band: Band, n_times: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the maps from samples to the band's cosines, and back."""
+    cosines = cosine_basis(n_times, np.arange(*cosine_range(band.edges, n_times)))
+    trends = band.trends(n_times)
+    analysis = cosines - trends @ (trends.T @ cosines)
+    return analysis / np.sqrt(n_times), cosines.T * np.sqrt(n_times)
+
+
+@lru_cache(maxsize=4)
+def _half_cosines(n_times: int, first: int, stop: int, dtype: Any) -> list[np.ndarray]:
+    """Return the first half of every other cosine, and then of the rest."""
+    cosines = cosine_basis(n_times, np.arange(first, stop))[: -(-n_times // 2)]
+    cosines[n_times // 2 :] /= 2  # a middle sample is folded onto itself
+    return [cosines[:, place::2].astype(dtype) for place in (0, 1)]
+
+
+@lru_cache(maxsize=4)
+def _synthesis(count: int, dtype: Any) -> np.ndarray:
+    return (idct(np.eye(count), norm="ortho") * count**0.5).astype(dtype)

@@ -1,4 +1,4 @@
-"""Which channels a fit uses, and where to find them in later data."""
+"""Which channels a fit uses, their reference, and where they are in later data."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -9,24 +9,20 @@ import mne
 import numpy as np
 
 from .._checks import check_integer, check_option
-from .._storage import stored
 from .._warnings import warn
 from ._places import Electrodes, find_names
 
 RankLimits = tuple[tuple[tuple[int, ...], int], ...]
 # Clocks err by less, and the nearest nominal rates, 250 and 256 Hz, differ by more.
 _RATE_TOLERANCE = 5e-3
+#: The fraction of a signal's amplitude that rounding to float32 leaves of what a
+#: reference or a projector has removed.
+ROUNDING_RESIDUE = 1e-3
+#: The trials that are searched for a reference. In fewer, artefacts could hide it.
+N_REFERENCE_TRIALS = 4
+_N_REFERENCE_SAMPLES = 64
 
 
-@dataclass(frozen=True)
-class CommonPicks:
-    """As ``picks``: the channels that both ``inner`` and ``outer`` would pick."""
-
-    inner: Any
-    outer: Any
-
-
-@stored("Channels", "info", "indices", "n_recorded", "reference", "rereferences")
 @dataclass
 class Channels:
     """The picked channels of a recording. ``info`` is None for a bare array."""
@@ -34,10 +30,8 @@ class Channels:
     info: mne.Info | None
     indices: np.ndarray
     n_recorded: int
-    #: The channels, picked or not, whose mean was zero. None if no one has looked.
+    #: The channels, picked or not, whose mean was zero. None if that is not known.
     reference: list[str] | None = None
-    #: Whether later Epochs are given that reference, as in models of older files.
-    rereferences: bool = True
 
     def __len__(self) -> int:
         return len(self.indices)
@@ -108,8 +102,8 @@ class Channels:
         return positions
 
     def _find(self, info: mne.Info) -> np.ndarray:
-        """Go by name as long as the electrodes lie where they did."""
-        rows = find_names(self.names, info.ch_names)
+        """Match by name, or by position if the named electrodes lie elsewhere."""
+        rows = _rows_of(self.names, info)
         if rows.min() < 0 or _have_moved(self.cap, _cap(info, rows)):
             rows = self.cap.find_in(_cap(info, np.arange(info["nchan"])))
         if missing := [n for n, row in zip(self.names, rows, strict=True) if row < 0]:
@@ -125,7 +119,7 @@ class Channels:
         assert self.info is not None
         for before, now in zip(self.indices, positions, strict=True):
             old, new = self.info["chs"][before], info["chs"][now]
-            # Naming a type is slow, and it cannot differ unless these do.
+            # mne.channel_type is slow, and its answer depends only on these keys.
             if all(old[key] == new[key] for key in ("kind", "coil_type", "unit")):
                 continue
             types = mne.channel_type(self.info, before), mne.channel_type(info, now)
@@ -160,6 +154,66 @@ class Channels:
             raise ValueError(message)
         warn(message)
         return sfreq
+
+    def reference_rows(self, info: mne.Info) -> np.ndarray | None:
+        """Return the rows of the fit's reference in later data, if all are good."""
+        if not self.reference or "eeg" not in self.types:
+            return None
+        rows = _rows_of(self.reference, info)
+        are_bad = any(info.ch_names[row] in info["bads"] for row in rows)
+        return None if rows.min() < 0 or are_bad else rows
+
+    def warn_if_other_reference(
+        self, info: mne.Info, trials: np.ndarray | None = None
+    ) -> bool:
+        """Warn if later data seem to have another reference, and tell whether they do.
+
+        An Info says only that a reference was set. ``trials`` (a few trials, all
+        channels, samples) show which.
+        """
+        if self.info is None or "eeg" not in self.types:
+            return False
+        own, rows = self.reference or [], self.reference_rows(info)
+        shown = [] if trials is None else find_reference(info, trials)
+        was_set, is_set = bool(own) or is_referenced(self.info), is_referenced(info)
+        if rows is not None and trials is not None:
+            is_alike = is_set == is_referenced(self.info)
+            differs = bool(len(trials)) and not _cancel(trials[:, rows], is_alike)
+        elif shown and was_set:  # the fit would have found it, had it been its own
+            differs = self.reference is not None and not set(info["bads"]) & set(own)
+            differs &= bool(_rows_of(shown, self.info).min() >= 0)
+        else:
+            differs = was_set != (is_set or bool(shown))
+        if differs:
+            warn(
+                f"These data have {_describe(shown, is_set)}, but those of the fit had "
+                f"another reference: {_describe(own, was_set)}. The answers may be "
+                "wrong. Call set_eeg_reference in the same way on both, before picking "
+                "channels."
+            )
+        return differs
+
+    def warn_if_other_projectors(self, info: mne.Info) -> None:
+        """Warn of a new projector, or of a missing one that the model cannot repeat."""
+        if self.info is None:
+            return
+        before, now = (
+            {
+                each["desc"]: set(each["data"]["col_names"]) - set(source["bads"])
+                for each in applied_projectors(source)
+                if not each["desc"].startswith("Average")
+            }
+            for source in (self.info, info)
+        )
+        used = set(self.names)
+        # A model that uses all the channels of a projector ignores what it removed.
+        lost = {key: on for key, on in before.items() if key not in now and on - used}
+        new = {key: on for key, on in now.items() if key not in before}
+        if differing := [key for key, on in (lost | new).items() if on & used]:
+            warn(
+                f"The projectors {differing} were applied to only one of these data "
+                "and those of the fit. Apply the same projectors to both."
+            )
 
     def rank_limits(self, rank: Any) -> RankLimits:
         """Turn MNE's ``rank`` argument into (channels, largest rank) pairs."""
@@ -196,66 +250,132 @@ def nominal_rate(sfreq: float) -> float:
     return float(round(sfreq)) if abs(round(sfreq) - sfreq) < 1e-4 * sfreq else sfreq
 
 
-def pick_channels(infos: Sequence[mne.Info], picks: Any) -> Channels:
-    """Pick from the first recording. A channel that is bad in any counts as bad."""
-    if isinstance(picks, CommonPicks):
-        return _common(*(pick_channels(infos, p) for p in (picks.inner, picks.outer)))
-    info = infos[0].copy()
-    bad = {name for other in infos[1:] for name in other["bads"]} - set(info["bads"])
-    if bad:
-        info["bads"] += [name for name in info.ch_names if name in bad]
+def pick_channels(
+    infos: Sequence[mne.Info] | int, picks: Any, outer_picks: Any = None
+) -> Channels:
+    """Pick from the first of some recordings, or from so many rows of a bare array.
+
+    A channel that is bad in any recording counts as bad. With ``outer_picks``, only
+    the channels that both select are kept.
+    """
     if picks is None:
-        indices = _good_data_channels(info)
-        if not len(indices):
-            raise ValueError(
-                "There is no good data channel (EEG, MEG, ...). Set the channel "
-                "types, or choose channels with picks=."
-            )
+        picks, outer_picks = outer_picks, None
+    if isinstance(infos, int):
+        channels = Channels(None, _pick_rows(infos, picks), infos)
     else:
+        info = infos[0].copy()
+        bad = {name for other in infos[1:] for name in other["bads"]}
+        if bad := bad - set(info["bads"]):
+            info["bads"] += [name for name in info.ch_names if name in bad]
+        channels = Channels(info, _pick_from_info(info, picks), info["nchan"])
+    if outer_picks is not None:
+        outer = pick_channels(infos, outer_picks).indices
+        channels.indices = channels.indices[np.isin(channels.indices, outer)]
+        if not len(channels):
+            raise ValueError(
+                "The picks of the classifier and of its spatial_filter share no "
+                "channel. Pass picks to only one of them."
+            )
+    return channels
+
+
+def _pick_from_info(info: mne.Info, picks: Any) -> np.ndarray:
+    if picks is not None:
         # An Evoked of row numbers lets MNE resolve every form of ``picks``.
         rows = np.arange(info["nchan"], dtype=float)[:, None]
         marks = mne.EvokedArray(rows, info, verbose=False)
-        indices = marks.pick(picks, exclude="bads", verbose=False).data[:, 0]
-    return Channels(info, indices.astype(int), info["nchan"], None, False)
-
-
-def pick_rows(n_rows: int, info: mne.Info | None, picks: Any) -> Channels:
-    """Pick the channels of an array, described by ``info`` if there is one."""
-    if isinstance(picks, CommonPicks):
-        return _common(
-            *(pick_rows(n_rows, info, p) for p in (picks.inner, picks.outer))
+        return marks.pick(picks, exclude="bads", verbose=False).data[:, 0].astype(int)
+    if not len(indices := _good_data_channels(info)):
+        raise ValueError(
+            "There is no good data channel (EEG, MEG, ...). Set the channel types, or "
+            "choose channels with picks=."
         )
-    if info is not None:
-        if not isinstance(info, mne.Info):
-            raise TypeError(f"info must be an mne.Info, got {type(info).__name__}.")
-        if info["nchan"] != n_rows:
-            raise ValueError(
-                f"info has {info['nchan']} channels, but the array has {n_rows}. "
-                "Pass the info of the Epochs that the array came from."
-            )
-        return pick_channels([info], picks)
+    return indices.astype(int)
+
+
+def _pick_rows(n_rows: int, picks: Any) -> np.ndarray:
     try:
-        indices = np.atleast_1d(
-            np.arange(n_rows)[slice(None) if picks is None else picks]
-        )
+        rows = np.atleast_1d(np.arange(n_rows)[slice(None) if picks is None else picks])
     except IndexError:
-        indices = np.empty(0, int)
-    if not len(indices):
+        rows = np.empty(0, int)
+    if not len(rows):
         raise ValueError(
             f"picks={picks!r} selects nothing in an array of {n_rows} channels. "
             "Pass row numbers, or add info= to pick by name or type."
         )
-    return Channels(None, indices, n_rows)
+    return rows
 
 
-def _common(inner: Channels, outer: Channels) -> Channels:
-    indices = inner.indices[np.isin(inner.indices, outer.indices)]
-    if not len(indices):
-        raise ValueError(
-            "The picks of the classifier and of its spatial_filter share no channel. "
-            "Pass picks to only one of them."
-        )
-    return Channels(inner.info, indices, inner.n_recorded, None, False)
+def find_reference(info: mne.Info, trials: np.ndarray) -> list[str]:
+    """Return the channels whose mean is zero in any of a few trials: all, one or two.
+
+    ``trials`` is (trials, all channels, samples). There may be no such channels.
+    """
+    eeg = [
+        row
+        for row, channel in enumerate(info["chs"])
+        if channel["kind"] == mne.io.constants.FIFF.FIFFV_EEG_CH
+        and channel["ch_name"] not in info["bads"]
+    ]
+    found: np.ndarray = np.empty(0, int)
+    for steps in _first_steps(trials)[:, eeg] if len(eeg) > 1 and len(trials) else ():
+        with np.errstate(all="ignore"):
+            powers = np.vecdot(steps, steps)
+            zero, total = ROUNDING_RESIDUE**2 * np.median(powers), steps.sum(axis=0)
+            if total @ total < zero:
+                return [info.ch_names[row] for row in eeg]
+            if info["custom_ref_applied"] and not len(found):
+                pair_sums = powers + powers[:, None] + 2 * steps @ steps.T
+                rows = np.flatnonzero((pair_sums < zero).any(axis=1))
+                # Of two flat channels, either could be the reference.
+                is_pair = len(rows) == 2 and powers[rows].min() > zero
+                found = rows if len(rows) == 1 or is_pair else found
+    return [info.ch_names[eeg[row]] for row in found]
+
+
+def applied_projectors(info: mne.Info) -> list[mne.Projection]:
+    """Return the projectors that the data have been through."""
+    return [projector for projector in info["projs"] if projector["active"]]
+
+
+def _first_steps(trials: np.ndarray) -> np.ndarray:
+    """Return a few differences between samples, which are free of offsets."""
+    with np.errstate(all="ignore"):
+        return np.diff(trials[..., :_N_REFERENCE_SAMPLES].astype(float))
+
+
+def _cancel(trials: np.ndarray, may_be_faulty: bool) -> bool:
+    """Tell whether a reference's channels add up to zero in any of a few trials."""
+    with np.errstate(all="ignore"):
+        steps = np.nan_to_num(_first_steps(trials))
+        largest = np.linalg.norm(steps, axis=2).max(axis=1)
+        sums = np.linalg.norm(steps.sum(axis=1), axis=1)
+        # A dead or loose electrode upsets an average by about one channel's amplitude.
+        # Another reference does so by that of all the channels together.
+        allowed = 2 if may_be_faulty and trials.shape[1] > 2 else ROUNDING_RESIDUE
+        return bool((sums <= allowed * largest).any())
+
+
+def is_referenced(info: mne.Info) -> bool:
+    """Tell whether an Info says that a reference was set."""
+    averages = (each["desc"].startswith("Average") for each in applied_projectors(info))
+    return bool(info["custom_ref_applied"]) or any(averages)
+
+
+def _describe(reference: list[str], is_set: bool) -> str:
+    if len(reference) > 2:
+        return f"the average reference of {len(reference)} channels"
+    if reference:
+        return f"the reference {' and '.join(reference)}"
+    return "a reference that was set" if is_set else "the amplifier's reference"
+
+
+def _rows_of(names: list[str], info: mne.Info) -> np.ndarray:
+    """Find channels by name, in any spelling if need be; -1 for a missing one."""
+    rows = {name: row for row, name in enumerate(info.ch_names)}
+    if rows.keys() >= set(names):
+        return np.array([rows[name] for name in names])
+    return find_names(names, info.ch_names)
 
 
 def _cap(info: mne.Info, rows: np.ndarray) -> Electrodes:

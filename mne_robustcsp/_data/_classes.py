@@ -101,7 +101,7 @@ def warn_if_other_events(
     # A model of text labels answers with the names themselves.
     if not codes or isinstance(codes[0], str):
         return by_name
-    # That a model's own codes are not in use at all shows in its first answer.
+    # Codes that the model does not have at all are obvious from its first answer.
     can_mislead = (by_code >= 0) | (whose != "model")
     is_recoded = ((by_name >= 0) & (by_name != by_code) & can_mislead).any()
     if is_recoded or _contradict(list(later.values()), names, by_code):
@@ -132,7 +132,7 @@ def _meaning(name: str) -> set[str]:
 
 
 def _agree(first: str, second: str) -> bool:
-    """Tell whether one says all that the other does, as "left_fist" and "left"."""
+    """Tell whether one name has all the words of the other, like "left_fist"."""
     own, other = _meaning(first), _meaning(second)
     return bool(own and other) and (own <= other or other <= own)
 

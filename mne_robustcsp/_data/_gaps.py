@@ -1,4 +1,4 @@
-"""Find lost samples, and bridge them so that a gap does not ring in every band.
+"""Find lost samples, and interpolate them so that a gap does not ring in a filter.
 
 An amplifier marks a lost sample as NaN, as zero, or with the last value.
 """
@@ -6,12 +6,12 @@ An amplifier marks a lost sample as NaN, as zero, or with the last value.
 import numpy as np
 from scipy.ndimage import binary_opening, uniform_filter1d
 
-# Equal values that are no coincidence: in a row on one channel, or on all together.
+# So many equal values are no coincidence, in a row on one channel or over all channels.
 _HELD_VALUES = 16
 
 
 def may_have_gaps(samples: np.ndarray, has_offsets: bool) -> np.ndarray:
-    """Flag the trials (trials, channels, samples) that are worth a closer look."""
+    """Flag the trials (trials, channels, samples) that may have lost samples; quick."""
     step = _HELD_VALUES // 3
     some = np.ascontiguousarray(samples[..., ::step])
     same = some[..., 1:] == some[..., :-1]
@@ -36,19 +36,22 @@ def lost_samples(trial: np.ndarray, has_offsets: bool) -> np.ndarray:
     held |= binary_opening(same.all(axis=0), np.ones(max(steps, 1)))
     held[~moves] = False
     lost[:, 1:] |= held
-    lost[:, :-1] |= held & (trial[:, :-1] == 0)  # a held value is true once, a zero not
+    lost[:, :-1] |= held & (trial[:, :-1] == 0)  # the first zero is lost too
     if has_offsets and moves.sum() > 1:
         lost[moves] |= (trial[moves] == 0).all(axis=0)
     return lost
 
 
 def long_gaps(lost: np.ndarray, density: float) -> np.ndarray:
-    """Keep the gaps that no line can bridge. See ``Repairer`` for ``density``."""
+    """Keep the gaps that are too long to interpolate.
+
+    ``density`` is the number of independent samples per sample: twice the bandwidth.
+    """
     width = 2 * round(1 / density) + 1
     return lost & (uniform_filter1d(lost.astype(np.float32), width) > 0.5)
 
 
-def bridged(
+def interpolate_gaps(
     trial: np.ndarray, lost: np.ndarray, trends: np.ndarray | None = None
 ) -> np.ndarray:
     """Return a copy with straight lines across the gaps.
@@ -56,20 +59,18 @@ def bridged(
     The ``trends`` (samples, n), such as drift and hum, are fitted and carried on.
     """
     trial, times = np.array(trial), np.arange(trial.shape[1])
-    alike: dict[bytes, list[int]] = {}
+    by_gaps: dict[bytes, list[int]] = {}
     for channel in np.flatnonzero(lost.any(axis=1)).tolist():
-        alike.setdefault(lost[channel].tobytes(), []).append(channel)
-    for channels in alike.values():
+        by_gaps.setdefault(lost[channel].tobytes(), []).append(channel)
+    for channels in by_gaps.values():
         gaps, known = times[lost[channels[0]]], times[~lost[channels[0]]]
         if not len(known):
             trial[channels] = 0
             continue
-        signals, trend = (
-            trial[channels][:, known],
-            np.zeros((len(channels), len(times))),
-        )
+        signals = trial[channels][:, known]
+        trend = np.zeros((len(channels), len(times)))
         if trends is not None:
-            # Far inside a long gap the trends are unknown, and the cut-off drops them.
+            # rcond drops the trends that lie mostly inside a long gap, and are unknown.
             offsets = signals.mean(axis=1, keepdims=True)
             fit = np.linalg.lstsq(trends[known], (signals - offsets).T, rcond=0.03)[0]
             trend = (trends @ fit).T

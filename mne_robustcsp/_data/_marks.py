@@ -9,10 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._warnings import warn
-from ._dependence import dependence_of
-from ._measurements import measure
-from ._overlaps import FARTHEST
-from ._timing import cue_times
+from ._dependence import FARTHEST, dependence_of
+from ._input import event_times, read_trials
 
 
 def as_annotations(
@@ -34,10 +32,10 @@ def as_annotations(
     """
     if raw is not None and not isinstance(raw, mne.io.BaseRaw):
         raise TypeError(f"raw must be mne.io.Raw or None, got {type(raw).__name__}.")
-    cues = cue_times(epochs)
+    cues = event_times(epochs)
     if raw is not None:
-        # Epochs that were rebuilt from an array have forgotten the events' rate, and
-        # the Raw may have been downsampled since the cut. The higher rate is the old.
+        # An EpochsArray does not know at which rate its events count, and the Raw may
+        # have been downsampled since the cut. The higher rate is the original one.
         cues = np.minimum(cues, epochs.events[:, 0] / raw.info["sfreq"])
     indices = np.asarray(indices, int)
     spans = cues[indices] + np.array([onsets, durations], float).cumsum(axis=0)
@@ -90,6 +88,6 @@ def _has_real_events(epochs: mne.BaseEpochs, cues: np.ndarray) -> bool:
     gap = np.median(np.diff(np.sort(cues))) * epochs.info["sfreq"]
     if gap >= FARTHEST * len(epochs.times):
         return True
-    starts = np.sort(dependence_of(measure(epochs)).starts)
+    starts = np.sort(dependence_of(read_trials(epochs)).starts)
     found = np.median(np.diff(starts))
     return bool(found < min(FARTHEST, 2 * gap / len(epochs.times)))

@@ -1,10 +1,12 @@
-"""Which electrodes of two caps are the same, by position or by standard name."""
+"""Where electrodes lie: which are the same on two caps, and their head region."""
 
 import re
 from collections import Counter
 from collections.abc import Sequence
+from functools import cache
 from typing import NamedTuple
 
+import mne
 import numpy as np
 
 from .._warnings import warn
@@ -13,11 +15,20 @@ _DECORATION = re.compile(r"^eeg[\s:_-]+|[\s_-]+(ref|le|avg?|car)$|[.\s]+$")
 _OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
 _STANDARD = re.compile(r"([afcptoinm]{1,3})(z|10|[1-9])(h?)")  # odd is left
 _COUNTED = re.compile(r"([acf])(1[1-9]|[2-9]\d)")
-# Degrees, seen from the centre of the head. Neighbours of the 10-10 system lie about
-# 20 apart, and templates disagree on one electrode by nearly as much.
+# Angles in degrees from the centre of the head, at which two electrodes are the same,
+# two caps differ, and one electrode has moved. Neighbours of the 10-10 system lie about
+# 20 apart, and montages disagree on one electrode by nearly as much.
 _NEAR, _ELSEWHERE, _FAR = 15.0, 22.0, 45.0
 _HEAD_CENTRE = np.array([0.0, 0.0, 0.04])  # metres, in MNE's head coordinates
 _FEWEST_FOR_SPHERE = 16
+# The regions, by how the names of the 10-05 system begin. The first match counts.
+_REGIONS = {
+    "sides": "F*T|M|A[12]",
+    "back": "CPP|P|O|I",
+    "central": "F?C",
+    "front": "A|F|N",
+}
+_SAME_PLACE = np.cos(np.radians(25))  # templates of one system differ by less
 
 
 class Electrodes(NamedTuple):
@@ -50,7 +61,7 @@ class Electrodes(NamedTuple):
             )
         standard[moved] = standard[:, rows[moved]] = False
         rows[moved] = -1
-        if (rows >= 0).any():  # where names can be trusted, two names are two places
+        if (rows >= 0).any():  # two different standard names are then never the same
             angles[standard] = np.nan
         angles[rows >= 0] = angles[:, rows[rows >= 0]] = np.nan
         angles[np.isnan(angles)] = np.inf
@@ -62,6 +73,14 @@ class Electrodes(NamedTuple):
         """Return the cap with left and right exchanged."""
         names = [_opposite(name) for name in _standard_names(self.names)]
         return Electrodes(names, self.positions * (-1, 1, 1))
+
+
+def montage_1005() -> mne.channels.DigMontage:
+    """Return the 10-05 montage, which MNE 1.13 renamed."""
+    renamed = "colin27_1005" in mne.channels.get_builtin_montages()
+    return mne.channels.make_standard_montage(
+        "colin27_1005" if renamed else "standard_1005"
+    )
 
 
 def find_names(wanted: Sequence[str], present: Sequence[str]) -> np.ndarray:
@@ -113,3 +132,48 @@ def _directions(positions: np.ndarray) -> np.ndarray:
     offsets = positions - centre
     with np.errstate(invalid="ignore"):
         return offsets / np.linalg.norm(offsets, axis=1, keepdims=True)
+
+
+def regions_of(info: mne.Info) -> np.ndarray:
+    """Return each channel's region, or "" if neither position nor name tells it.
+
+    It is that of the nearest standard electrode. A standard name overrules that only
+    where there is no position or the position bears it out.
+    """
+    names, places, regions = _standard_cap()
+    rows = _unplaced(info.ch_names).find_in(_unplaced(names))
+    for index, direction in enumerate(_channel_directions(info)):
+        if np.isfinite(direction).all():
+            nearness = places @ direction
+            if rows[index] < 0 or nearness[rows[index]] < _SAME_PLACE:
+                rows[index] = nearness.argmax()
+    return np.where(rows < 0, "", np.take(regions, rows))
+
+
+def _unplaced(names: list[str]) -> Electrodes:
+    return Electrodes(names, np.full((len(names), 3), np.nan))
+
+
+@cache
+def _standard_cap() -> tuple[list[str], np.ndarray, list[str]]:
+    """Return the standard electrodes' names, directions and regions."""
+    montage = montage_1005()
+    # T3 to T6 are the old names of other electrodes.
+    names = [name for name in montage.ch_names if not re.fullmatch("T[3-6]", name)]
+    info = mne.create_info(names, 1.0, "eeg").set_montage(montage)
+    regions = [
+        next(region for region, start in _REGIONS.items() if re.match(start, name))
+        for name in names
+    ]
+    return names, _channel_directions(info), regions
+
+
+def _channel_directions(info: mne.Info) -> np.ndarray:
+    """Return unit vectors from the centre of the head; NaN for a missing position."""
+    places = np.array([channel["loc"][:3] for channel in info["chs"]])
+    places[~places.any(axis=1)] = np.nan
+    if info["dev_head_t"] is not None:
+        meg = np.isin(info.get_channel_types(), ("mag", "grad"))
+        places[meg] = mne.transforms.apply_trans(info["dev_head_t"], places[meg])
+    places -= _HEAD_CENTRE
+    return places / np.linalg.norm(places, axis=1, keepdims=True)

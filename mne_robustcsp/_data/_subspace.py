@@ -5,20 +5,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._math.linalg import weighted_mean
+from .._math.linalg import diagonals, weighted_mean
 from .._math.robust import median, typical_half, typical_variances
 from .._threads import batches, for_each
 
 # Rounding to float32 leaves eigenvalues near 1e-15 of the largest; real signals
 # stay above 1e-8.
 _RANK_TOLERANCE = 1e-10
-# A variance this far below the other channels' is the residue of arithmetic. It is
-# far enough that a magnetometer among EEG channels, in SI units, is not taken for one.
+# A variance this far below the other channels' is only rounding error. The limit is low
+# enough for a magnetometer among EEG channels, both in SI units.
 _SILENCE = 1e-22
 _SAMPLES_PER_CHANNEL = 20  # needed before half of the trials can reveal the rank
 
 
-@dataclass
+@dataclass(eq=False)
 class Subspace:
     """Coordinates in which the covariance has full rank.
 
@@ -29,6 +29,11 @@ class Subspace:
     basis: np.ndarray
     inverse: np.ndarray
     is_identity: bool
+    #: Whether each trial's own mean is subtracted before its covariance is taken.
+    centered: bool
+    #: The usual variance of each dimension, and of each channel; 0 for a flat channel.
+    variances: np.ndarray
+    channel_variances: np.ndarray
 
     @property
     def rank(self) -> int:
@@ -47,7 +52,7 @@ class Subspace:
         return vectors[:, shares > 0.5]  # they are 0 or 1, unless types are mixed
 
     def reduce(self, covariances: np.ndarray) -> np.ndarray:
-        """Map a stack of covariances into the subspace."""
+        """Map covariances (trials, channels, channels) into the subspace."""
         if self.is_identity:
             return covariances
         reduced = np.empty((len(covariances), self.rank, self.rank))
@@ -59,7 +64,7 @@ class Subspace:
         return reduced
 
     def expand(self, covariances: np.ndarray) -> np.ndarray:
-        """Map one covariance, or a stack, back to the channels."""
+        """Map one covariance, or many, back to the channels."""
         if self.is_identity:
             return covariances
         expanded = self.inverse @ covariances @ self.inverse.T
@@ -72,9 +77,10 @@ def find_subspace(
     means: Callable[[np.ndarray], np.ndarray],
     types: np.ndarray,
     n_times: int,
-    limits: tuple[tuple[tuple[int, ...], int], ...] = (),
-) -> tuple[Subspace, np.ndarray]:
-    """Return the space spanned by the typical trials, and their mean covariance.
+    limits: tuple[tuple[tuple[int, ...], int], ...],
+    centered: bool,
+) -> Subspace:
+    """Return the space spanned by the typical trials.
 
     An artefact added after re-referencing points out of that space, and must not
     count as a dimension. Nor does a constant offset, which MNE's ICA leaves in place
@@ -87,14 +93,14 @@ def find_subspace(
     scales, live = _type_scales(typical, types)
     if not live.any():
         raise ValueError("Every channel is flat in every trial: there is no signal.")
-    levels = (variances[:, live] / typical[live]).mean(axis=1)
-    counted = typical_half(variances[:, live]) & (levels > 0)
+    powers = (variances[:, live] / typical[live]).mean(axis=1)
+    counted = typical_half(variances[:, live]) & (powers > 0)
     if counted.sum() * n_times < _SAMPLES_PER_CHANNEL * n_channels:
-        counted = levels > 0
+        counted = powers > 0
     live &= variances[counted].any(axis=0)
-    weights = counted / np.where(counted, levels, 1.0)
+    weights = counted / np.where(counted, powers, 1.0)
     mean, members = weighted_mean(covariances, weights), np.flatnonzero(counted)
-    # Any one trial has the offset in full, so it can rule one out at little cost.
+    # A constant offset is in every trial, so the first one is enough to rule it out.
     if limits or not (live.all() and _is_clearly_regular(mean, means(members[:1])[0])):
         offset = weighted_mean(means(members), weights[members])
         pooled = (mean - np.outer(offset, offset)) * np.outer(
@@ -110,20 +116,26 @@ def find_subspace(
     one_unit = bool((scales == scales[0]).all())
     scales = np.ones(n_channels) if one_unit else scales
     if span is None:
-        return Subspace(np.diag(1 / scales), np.diag(scales), one_unit), mean
-    return Subspace(span.T / scales, span * scales[:, None], False), mean
+        basis, inverse = np.diag(1 / scales), np.diag(scales)
+    else:
+        basis, inverse = span.T / scales, span * scales[:, None]
+    is_identity = span is None and one_unit
+    usual = diagonals(mean if is_identity else basis @ mean @ basis.T).copy()
+    return Subspace(
+        basis, inverse, is_identity, centered, usual, typical * basis.any(axis=0)
+    )
 
 
 def _type_scales(
     variances: np.ndarray, types: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the typical amplitude of each channel's type, and which are not flat."""
-    levels = np.ones(len(variances))
+    usual = np.ones(len(variances))
     for kind in set(types.tolist()):
         members = types == kind
         if (active := members & (variances > 0)).any():
-            levels[members] = median(variances[active])
-    return np.sqrt(levels), variances > _SILENCE * levels
+            usual[members] = median(variances[active])
+    return np.sqrt(usual), variances > _SILENCE * usual
 
 
 def _keep_strongest(pooled: np.ndarray, channels: np.ndarray, rank: int) -> np.ndarray:
@@ -149,8 +161,8 @@ def _span(pooled: np.ndarray, live: np.ndarray) -> np.ndarray | None:
 
 
 def _is_clearly_regular(covariance: np.ndarray, offset: np.ndarray) -> bool:
-    """Settle the usual case by a Cholesky factor, ten times cheaper than ``eigh``."""
-    # The size bounds the largest eigenvalue of a correlation matrix.
+    """Test for full rank by a Cholesky factor, ten times cheaper than ``eigh``."""
+    # The number of channels bounds the largest eigenvalue of a correlation matrix.
     margin = np.diag(_RANK_TOLERANCE * len(offset) * covariance.diagonal())
     try:
         np.linalg.cholesky(covariance - np.outer(offset, offset) - margin)

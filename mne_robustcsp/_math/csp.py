@@ -3,8 +3,18 @@
 import numpy as np
 from scipy.linalg import eigh
 
-from .linalg import RIDGE, diagonals, filtered_power, whitener, with_ridge
+from .linalg import (
+    RIDGE,
+    apply_to_eigenvalues,
+    diagonals,
+    filtered_power,
+    weighted_mean,
+    whitener,
+    with_ridge,
+)
 
+#: The usual number of filters: three for each of two classes.
+N_COMPONENTS = 6
 _JOINT_STEPS = 200
 _JOINT_TOL = 1e-6
 _LEAST_CURVATURE = 1e-4
@@ -50,6 +60,23 @@ def tikhonov_penalty(covariances: np.ndarray, strength: float) -> np.ndarray:
         * diagonals(covariances).sum(axis=0).mean()
         * np.eye(covariances.shape[1])
     )
+
+
+def nonstationarity(
+    covariances: np.ndarray, weights: np.ndarray, mean: np.ndarray, chunk_size: int
+) -> np.ndarray:
+    """Return the mean of abs(chunk covariance - mean) over chunks of trials.
+
+    The trials (m, D, D) are in time order. A chunk counts by the sum of its trials'
+    weights, so a short last chunk, or one of artefacts, counts for less.
+    """
+    total = np.zeros_like(mean)
+    for start in range(0, len(covariances), chunk_size):
+        chunk = slice(start, start + chunk_size)
+        if (weight := weights[chunk].sum()) > np.finfo(float).tiny:
+            difference = weighted_mean(covariances[chunk], weights[chunk]) - mean
+            total += weight * apply_to_eigenvalues(difference, np.abs)
+    return total / weights.sum()
 
 
 def joint_diagonalizer(matrices: np.ndarray) -> np.ndarray:
@@ -120,7 +147,7 @@ def peak_signs(patterns: np.ndarray) -> np.ndarray:
     return np.where(patterns[np.arange(len(patterns)), peaks] < 0, -1.0, 1.0)[:, None]
 
 
-def merits(filters: np.ndarray, covariances: np.ndarray) -> np.ndarray:
+def separability(filters: np.ndarray, covariances: np.ndarray) -> np.ndarray:
     """Return the first of two classes' share of the variance, or the information."""
     if len(covariances) > 2:
         return mutual_information(filters, covariances)

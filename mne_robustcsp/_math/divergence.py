@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import OptimizeResult, minimize
 
-# Values for stacks A and B (pairs, d, d), and their derivatives by A and by B.
+# A divergence of covariances A and B, (pairs, d, d), and its derivatives by each.
 Terms = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 # Added to every filtered variance, as a share of the classes' summed variance.
@@ -106,24 +106,17 @@ class Objective:
         return self.pair_weights * values, np.linalg.solve(triangle, gradient.T).T
 
 
-@dataclass
-class Optimum:
-    """Where a search ended."""
-
-    #: Orthonormal in the whitened coordinates, (D, d).
-    basis: np.ndarray
-    #: The objective at the start and after each step.
-    history: list[float]
-    converged: bool
-
-
 def maximize(
     objective: Objective, start: np.ndarray, tol: float, max_iter: int
-) -> Optimum:
-    """Climb from ``start`` (D, d) by L-BFGS."""
+) -> tuple[np.ndarray, list[float], bool]:
+    """Maximise the objective by L-BFGS, from the basis ``start`` (D, d).
+
+    Return an orthonormal basis, the objective at the start and after each step, and
+    whether the search converged.
+    """
     history = [float(objective.terms(start)[0].sum())]
     if not history[0] > 0 or start.shape[0] == start.shape[1]:
-        return Optimum(np.linalg.qr(start).Q, history, True)
+        return np.linalg.qr(start).Q, history, True
 
     def loss(flat: np.ndarray) -> tuple[float, np.ndarray]:
         # In logs and relative to the start, one tolerance suits every divergence.
@@ -143,6 +136,4 @@ def maximize(
         options={"maxiter": max_iter, "ftol": tol, "gtol": tol},
     )
     out_of_steps = result.status == 1
-    return Optimum(
-        np.linalg.qr(result.x.reshape(start.shape)).Q, history, not out_of_steps
-    )
+    return np.linalg.qr(result.x.reshape(start.shape)).Q, history, not out_of_steps

@@ -77,12 +77,12 @@ def cleaned_covariances(
     variances: np.ndarray,
     centered: bool,
 ) -> np.ndarray:
-    """Return trial covariances without the samples that were weighed out.
+    """Return trial covariances without the samples of low weight.
 
     ``signals`` is (m, N, D) and ``weights`` (m, N); ``variances`` (D,) sets the scale.
-    Weighing samples also shrinks an ordinary trial, so the result is brought to the
-    size of the estimate ``mean``. One sample's worth of that is mixed in, for a trial
-    that has no sample left.
+    Sample weights also lower the variance of a clean trial, so the result is rescaled
+    to the estimate ``mean``. That estimate is mixed in with the weight of one sample,
+    for a trial that has no sample left.
     """
     scatters = np.empty((len(signals), *mean.shape))
     totals = weights.sum(axis=1)

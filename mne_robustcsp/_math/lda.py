@@ -148,39 +148,32 @@ def _discriminant(
     )
 
 
-@dataclass(frozen=True)
-class Schedule:
-    """What adapts, and how fast."""
-
-    scheme: str | None
-    mean_rate: float
-    cov_rate: float
-    window: int
-
-
 def adapt(
     model: Discriminant,
     feature: np.ndarray,
     code: int,
     weight: float,
-    schedule: Schedule,
+    scheme: str | None,
+    mean_rate: float,
+    cov_rate: float,
+    window: int,
 ) -> Discriminant:
     """Return the model after one trial. ``code`` matters only to supervised schemes."""
-    if schedule.scheme is None or weight == 0:
+    if scheme is None or weight == 0:
         return model
     x = model.standardize(feature)
-    if schedule.scheme == "window":
-        return _refit_window(model, x, code, weight, schedule.window)
+    if scheme == "window":
+        return _refit_window(model, x, code, weight, window)
     # A weight of w acts as w trials would.
-    mean_rate = 1 - (1 - schedule.mean_rate) ** weight
+    mean_rate = 1 - (1 - mean_rate) ** weight
     shift = mean_rate * (x - model.pooled_mean)
     means = model.means + shift
-    if schedule.scheme == "mean-pcov":
+    if scheme == "mean-pcov":
         means = model.means.copy()
         means[code] += mean_rate * (x - means[code])
     model = replace(model, means=means, pooled_mean=model.pooled_mean + shift)
-    if schedule.scheme != "pmean":
-        rate = min(1 - (1 - schedule.cov_rate) ** weight, 1 - 1e-6)
+    if scheme != "pmean":
+        rate = min(1 - (1 - cov_rate) ** weight, 1 - 1e-6)
         model.extended, model.extended_inverse = update_extended(
             model.extended, model.extended_inverse, x, rate
         )

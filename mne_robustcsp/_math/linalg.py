@@ -1,4 +1,4 @@
-"""Small tools for symmetric matrices and stacks of them."""
+"""Small tools for symmetric matrices, alone or stacked along leading axes."""
 
 from collections.abc import Callable
 
@@ -11,9 +11,9 @@ RIDGE = 1e-10  # relative to the variances; keeps a singular matrix invertible
 _CACHED_BYTES = 2**19  # half a megabyte
 
 
-def diagonals(stack: np.ndarray) -> np.ndarray:
+def diagonals(matrices: np.ndarray) -> np.ndarray:
     """Return a view of the diagonal of each matrix."""
-    return np.einsum("...ii->...i", stack)
+    return np.einsum("...ii->...i", matrices)
 
 
 def inverse_amplitudes(variances: np.ndarray) -> np.ndarray:
@@ -21,10 +21,17 @@ def inverse_amplitudes(variances: np.ndarray) -> np.ndarray:
     return np.where(variances > 0, variances, np.inf) ** -0.5
 
 
-def weighted_mean(stack: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Average over the first axis, without a temporary copy of the stack."""
-    flat = (weights / weights.sum()) @ stack.reshape(len(stack), -1)
-    return flat.reshape(stack.shape[1:])
+def weighted_mean(matrices: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Average over the first axis, without a temporary copy."""
+    flat = (weights / weights.sum()) @ matrices.reshape(len(matrices), -1)
+    return flat.reshape(matrices.shape[1:])
+
+
+def covariances_of(signals: np.ndarray) -> np.ndarray:
+    """Return the covariances about zero of (..., channels, samples)."""
+    products = signals @ signals.mT
+    products *= 1 / signals.shape[-1]
+    return products
 
 
 def mean_scatter(
@@ -41,9 +48,9 @@ def mean_scatter(
     return mean
 
 
-def traces(precision: np.ndarray, stack: np.ndarray) -> np.ndarray:
+def traces(precision: np.ndarray, matrices: np.ndarray) -> np.ndarray:
     """Return tr(P C) for each symmetric C, as one matrix-vector product."""
-    return stack.reshape(len(stack), -1) @ precision.ravel()
+    return matrices.reshape(len(matrices), -1) @ precision.ravel()
 
 
 def with_ridge(matrix: np.ndarray, variances: np.ndarray) -> np.ndarray:
@@ -66,27 +73,27 @@ def invert(matrix: np.ndarray) -> tuple[np.ndarray, float]:
     return root.T @ root, logdet
 
 
-def ridges(stack: np.ndarray, variances: np.ndarray, ridge: float) -> np.ndarray:
-    """Return what to add to each diagonal: ``ridge`` of the matrix's own level."""
-    levels = (diagonals(stack) / variances).mean(axis=1, keepdims=True)
-    return ridge * (levels + RIDGE) * variances
+def ridges(matrices: np.ndarray, variances: np.ndarray, ridge: float) -> np.ndarray:
+    """Return what to add to each diagonal: ``ridge`` times the matrix's own scale."""
+    scales = (diagonals(matrices) / variances).mean(axis=1, keepdims=True)
+    return ridge * (scales + RIDGE) * variances
 
 
 def log_determinants(
-    stack: np.ndarray, variances: np.ndarray, ridge: float = RIDGE
+    matrices: np.ndarray, variances: np.ndarray, ridge: float = RIDGE
 ) -> np.ndarray:
     """Return finite log-determinants of positive semi-definite matrices."""
-    additions = ridges(stack, variances, ridge)
-    pivots = np.empty(stack.shape[:2])
+    additions = ridges(matrices, variances, ridge)
+    pivots = np.empty(matrices.shape[:2])
 
     def fill(part: slice) -> None:
-        block = stack[part].copy()
+        block = matrices[part].copy()
         diagonals(block)[:] += additions[part]
         for matrix in block:  # in place, which NumPy's batched routine cannot do
             lapack.dpotrf(matrix.T, lower=True, clean=False, overwrite_a=True)
         pivots[part] = diagonals(block)
 
-    for_each(fill, batches(len(stack), stack[0].nbytes))
+    for_each(fill, batches(len(matrices), matrices[0].nbytes))
     return np.log(np.maximum(pivots**2, additions)).sum(axis=1)
 
 
@@ -97,10 +104,10 @@ def eigh(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def apply_to_eigenvalues(
-    stack: np.ndarray, function: Callable[[np.ndarray], np.ndarray]
+    matrices: np.ndarray, function: Callable[[np.ndarray], np.ndarray]
 ) -> np.ndarray:
     """Return a matrix function, such as the logarithm, of symmetric matrices."""
-    values, vectors = np.linalg.eigh(stack)
+    values, vectors = np.linalg.eigh(matrices)
     return (vectors * function(values)[..., None, :]) @ vectors.mT
 
 
@@ -112,10 +119,10 @@ def whitener(matrix: np.ndarray) -> np.ndarray:
     return root / scales
 
 
-def filtered_power(filters: np.ndarray, stack: np.ndarray) -> np.ndarray:
+def filtered_power(filters: np.ndarray, matrices: np.ndarray) -> np.ndarray:
     """Return w C wᵀ for every covariance C (first axis) and filter w (second axis)."""
     # Rounding can take the variance along a null direction below 0.
-    return np.einsum("jck,kc->jk", stack @ filters.T, filters).clip(0)
+    return np.einsum("jck,kc->jk", matrices @ filters.T, filters).clip(0)
 
 
 def condition_number(matrix: np.ndarray) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 from .robust import median_and_spread
 
 _STEEPNESS = 0.3  # log weight lost per robust standard deviation of log-likelihood
-_LARGEST_LEAD = 3.0  # in robust standard deviations; keeps one item from taking over
+_LARGEST_LEAD = 3.0  # in robust standard deviations; stops one trial taking all weight
 _ADAPTIVE_STEPS = 10  # then beta can only fall, or a median could keep it cycling
 _LARGEST_EXPONENT = 700.0
 

@@ -23,16 +23,16 @@ def effective_count(weights: np.ndarray) -> float:
 
 
 def distances_from_median(variances: np.ndarray) -> np.ndarray:
-    """Return how far each trial's log variances (trials, channels) are from usual.
+    """Return how far each trial's log variances (trials, channels) are from the median.
 
-    A gross artefact always changes the variance of some channel.
+    A large artefact always changes the variance of some channel.
     """
     logs = np.log(np.maximum(variances, np.finfo(variances.dtype).tiny))
     return np.square(logs - median(logs)).mean(axis=1)
 
 
 def typical_half(variances: np.ndarray) -> np.ndarray:
-    """Flag the nearer half of the trials. Flat ones do not count, however many."""
+    """Flag the half of the trials nearest the median variances, ignoring flat ones."""
     typical = variances.sum(axis=1) > 0
     if not typical.any():
         return ~typical

@@ -89,7 +89,7 @@ def wishart_mde(
 def offset_weights(
     offsets: np.ndarray, sigma: np.ndarray, steepness: float
 ) -> np.ndarray:
-    """Return 1 for ordinary trial means (m, D), falling as the others lie further."""
+    """Weigh trial means (m, D): 1 near the common mean, and less far from it."""
     distances = np.einsum("jd,jd->j", offsets @ invert(sigma)[0], offsets)
     excess = np.maximum(distances - 2 * median(distances), 0)
     return np.maximum(np.exp(-steepness / 2 * excess), RIDGE**3)

@@ -1,42 +1,36 @@
-"""Classify: from trials, through a front end and the LDA, to labels."""
+"""Classify: from trials, through a decoder and the LDA, to labels."""
 
 from .._moved import moved
-from ._adaptation import ADAPTATIONS, Decision, decide
-from ._bands import pairs_of
-from ._classifier import RobustCSPClassifier, from_prior_alone
-from ._cleaning import Cleaned, clean
-from ._components import Candidate
-from ._default import clean_labelled
-from ._fitting import measure_for
+from ._adaptation import Tracker, decide
+from ._classifier import BasePrior, RobustCSPClassifier, from_prior_alone, read_for
+from ._filter_bank import FilterBank, score_training_trials
 from ._interval import find_interval
-from ._lda import SUPERVISED, AdaptiveLDA
-from ._odds import PairLabels, SlopeRules, fisher_z, per_class, slope_of
-from ._prior import BasePrior
-from ._tangent import bounded, centre_and_radius
+from ._lda import ADAPTATIONS, SUPERVISED, AdaptiveLDA, per_class
+from ._odds import PairLabels, SlopePrior, pairs_of
+from ._single_csp import SingleCSP
+from ._tangent import TangentTerm, centre_and_radius, normalize_features
 
 __all__ = [
     "ADAPTATIONS",
     "SUPERVISED",
     "AdaptiveLDA",
     "BasePrior",
-    "Candidate",
-    "Cleaned",
-    "Decision",
+    "FilterBank",
     "PairLabels",
     "RobustCSPClassifier",
-    "SlopeRules",
-    "bounded",
+    "SingleCSP",
+    "SlopePrior",
+    "TangentTerm",
+    "Tracker",
     "centre_and_radius",
-    "clean",
-    "clean_labelled",
     "decide",
     "find_interval",
-    "fisher_z",
     "from_prior_alone",
-    "measure_for",
+    "normalize_features",
     "pairs_of",
     "per_class",
-    "slope_of",
+    "read_for",
+    "score_training_trials",
 ]
 
 __getattr__ = moved(__name__, "transfer", ["GroupPrior"])

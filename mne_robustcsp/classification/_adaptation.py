@@ -1,130 +1,191 @@
-"""Score later trials with a fitted classifier, and adapt it to them."""
+"""Align a fitted classifier to another recording, at once or trial by trial.
 
-from dataclasses import replace
-from typing import Any, NamedTuple, Protocol
+Slow drift moves the mean of the features, and a running mean takes it out. A lasting
+change makes every trial an outlier, so that nothing would adapt any more. It shows as a
+long run of outliers that are normal among themselves, and leads to a new alignment.
+
+In this file, ``model`` is a fitted ``RobustCSPClassifier``.
+"""
+
+from __future__ import annotations
+
+from copy import copy
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from scipy.special import softmax
 
-from .._checks import check_number, check_option
-from .._data import TrialCovariances
-from .._warnings import muted
-from ..outliers import LaterTrials
-from ._calibration import Calibration
-from ._lda import SCHEMES, AdaptiveLDA
-from ._odds import per_class
+from .._checks import check_number
+from .._data import Trials
+from .._warnings import muted, warn
+from ..outliers import OutlierModel, TrialScores
+from ._lda import configure_lda, log_odds
 
-ADAPTATIONS = (*SCHEMES, "align")
+_FEW_TRIALS = 6  # the mean of fewer depends more on their classes than on the day
 
 
-class Adaptive(Protocol):
-    """The public side of a fitted classifier."""
+@dataclass
+class Tracker:
+    """The state of an alignment. Counts are in trials, and may be fractions."""
 
-    adaptation: str | None
-    mean_rate: float
-    cov_rate: float
-    window: int
-    classes_: np.ndarray
-    lda_: AdaptiveLDA
-    calibration_: Calibration
+    #: What is subtracted from the features.
+    offset: np.ndarray | float = 0.0
+    n_seen: float = 0.0
+    #: Recent trials of low weight, less the normal trials among them.
+    n_recent_outliers: float = 0.0
+    #: The samples of some of those, each (channels, samples), and the trials since.
+    outliers: list[np.ndarray] = field(default_factory=list)
+    n_since_outlier: float = np.inf
+    #: The old mean counts as this many trials, so that a new day is learned fast.
+    start_trials: float = 4.0
+    low_weight: float = 0.5
+    #: Re-align once low-weight trials outnumber normal ones by this many.
+    lasting_trials: float = 6.0
+    #: The mean weight that those trials must get when scored among themselves.
+    agreeing_weight: float = 0.8
+    #: The most that are kept: 6 trials, in windows a quarter as long.
+    most_outliers: int = 24
 
+    def moved(self, deviation: np.ndarray, amount: float, rate: float) -> Tracker:
+        """Update the running mean by ``amount`` of a trial that deviates so much."""
+        seen = self.n_seen + amount
+        step = max(amount / (seen + self.start_trials), 1 - (1 - rate) ** amount)
+        offset = self.offset + step * (rate > 0) * deviation
+        return replace(self, offset=offset, n_seen=seen)
 
-class Decision(NamedTuple):
-    """What a classifier made of one window, before it adapted to it."""
-
-    #: In the order of ``classes_``.
-    probabilities: np.ndarray
-    #: The window, with its outlier score and weight.
-    trials: LaterTrials
-
-
-def decide(model: Adaptive, window: np.ndarray, share: float = 1.0) -> Decision:
-    """Classify one window (channels, samples), and then adapt without a label.
-
-    The window counts as ``share`` of a trial, times its weight. So a stream that
-    passes its step over the calibration's trial length adapts by time.
-    """
-    trials = model.calibration_.take(window[None], is_window=True)
-    features, repaired = model.calibration_.features(trials)
-    decision = Decision(softmax(log_odds(model, trials, features)[0]), trials)
-    lda, weights = configure_lda(model, model.lda_), _counts(trials, repaired)
-    if model.adaptation == "align":
-        model.calibration_ = _follow(
-            model, model.calibration_, trials, features[0], weights[0], share
+    def counted(
+        self, scored: TrialScores, decoded: Trials, share: float, length: float
+    ) -> Tracker:
+        """Count ``share`` of one trial, which lasts ``length`` calibration trials."""
+        since, outliers = self.n_since_outlier + share, self.outliers
+        if scored.weights[0] >= self.low_weight:
+            count = max(self.n_recent_outliers - share, 0.0)
+            outliers = outliers if count else []
+        elif scored.trials.has_zero_channel[0]:  # a dead channel never becomes normal
+            return self
+        else:
+            count = self.n_recent_outliers + share
+            if since >= min(length, 1.0) - 1e-9:  # overlapping windows tell no more
+                samples = np.array(decoded.read_recorded()[0])
+                alike = [each for each in outliers if each.shape == samples.shape]
+                outliers, since = [*alike, samples][-self.most_outliers :], 0.0
+        return replace(
+            self, n_recent_outliers=count, outliers=outliers, n_since_outlier=since
         )
-        lda.n_updates_ += 1
-    elif model.adaptation is not None:
-        lda.predict_online(features, None, share * weights)
-    return decision
 
 
-def log_odds(model: Adaptive, trials: LaterTrials, features: np.ndarray) -> np.ndarray:
-    """Return calibrated scores (trials, classes). Of two classes, the first has 0."""
-    scores = per_class(model.lda_.decision_function(features))
-    return scores * model.calibration_.temperature_for(trials)
+def align(model: Any, scored: TrialScores, decoded: Trials) -> None:
+    """Make these trials the model's normal ones, and centre their features."""
+    decoder, _, weights = model.decoder_.align(decoded, scored)
+    mean = np.average(decoder.features(decoded)[0], axis=0, weights=weights)
+    model.input_ = replace(model.input_, subspace=scored.trials.subspace)
+    model.outliers_, model.decoder_ = scored.model, decoder
+    model.tracker_ = replace(
+        model.tracker_,
+        offset=mean - _balanced_mean(model),
+        n_seen=float(weights.sum()),
+        n_recent_outliers=0.0,
+        outliers=[],
+        n_since_outlier=np.inf,
+    )
 
 
-def adapt(model: Adaptive, trials: LaterTrials) -> np.ndarray:
+def predict_and_adapt(model: Any, trials: Trials) -> np.ndarray:
     """Predict each trial and then adapt to it. On an error nothing has changed."""
-    lda, labels = configure_lda(model, model.lda_), trials.covariances.trials.labels
-    calibration = model.calibration_
+    lda, decoded = configure_lda(model, model.lda_), model.input_.crop(trials)
     # This pass covers all trials, so that errors and warnings speak of them all.
-    features, repaired = calibration.features(trials)
+    features, weights, _ = _evaluate(model, trials, decoded)
     if model.adaptation != "align":
-        return lda.predict_online(features, labels, _counts(trials, repaired))
-    for index in range(len(features)):
-        whole = trials.covariances.measurements[[index]]
-        covariances = TrialCovariances.place(whole, calibration.frame)
-        trial = LaterTrials(covariances, calibration.judge, trials.decoded[[index]])
+        return lda.predict_online(features, trials.labels, weights)
+    running = copy(model)
+    for index in range(len(trials)):
+        trial, part = (
+            replace(each[[index]], subspace=running.input_.subspace)
+            for each in (trials, decoded)
+        )
         with muted():
-            (features[index],), repaired = calibration.features(trial)
-        weight = _counts(trial, repaired)[0]
-        calibration = _follow(model, calibration, trial, features[index], weight, 1)
-    predicted = lda.predict_online(features, labels)
-    model.calibration_ = calibration
-    lda.n_updates_ += len(features)
+            (features[index],), (weight,), scored = _evaluate(running, trial, part)
+        _follow(running, scored, part, features[index], weight, 1.0)
+    predicted = lda.predict_online(features, trials.labels)
+    vars(model).update(vars(running))
+    lda.n_updates_ += len(trials)
     return predicted
 
 
-def centre_of(model: Adaptive) -> np.ndarray:
+def decide(
+    model: Any, window: np.ndarray, share: float
+) -> tuple[np.ndarray, TrialScores]:
+    """Return the probabilities and the outlier score of a window, and then adapt.
+
+    The window, (channels, samples), counts as ``share`` of a trial times its weight.
+    """
+    trial = model.input_.read(window[None])
+    features, weights, scored = _evaluate(model, trial, trial)
+    probabilities = softmax(log_odds(model, features, trial)[0])
+    lda = configure_lda(model, model.lda_)
+    if model.adaptation == "align":
+        _follow(model, scored, trial, features[0], weights[0], share)
+        lda.n_updates_ += 1
+    elif model.adaptation is not None:
+        lda.predict_online(features, None, share * weights)
+    return probabilities, scored
+
+
+def warn_if_few(trials: Trials) -> None:
+    """Warn of an alignment on too few trials."""
+    if len(trials) < _FEW_TRIALS:
+        warn(
+            f"An alignment on so few trials ({len(trials)}) leans away from the "
+            "classes that they happen to have. Pass at least 10, of all classes alike."
+        )
+
+
+def _evaluate(
+    model: Any, trials: Trials, decoded: Trials
+) -> tuple[np.ndarray, np.ndarray, TrialScores]:
+    """Return the features, how far each trial adapts the model, and outlier scores."""
+    features, repaired = model.decoder_.features(decoded)
+    scored = model.outliers_.score(trials)
+    weights = scored.weights.copy()
+    weights[list(repaired)] = list(repaired.values())
+    return features - model.tracker_.offset, weights, scored
+
+
+def _balanced_mean(model: Any) -> np.ndarray:
     """Return the mean that features should have if all classes come equally often."""
     return model.lda_.means_.mean(axis=0)
 
 
-def configure_lda(model: Any, lda: Any) -> Any:
-    """Hand an LDA the classifier's current settings, which may change after a fit."""
-    check_option("adaptation", model.adaptation, ADAPTATIONS)
-    lda.scheme = None if model.adaptation == "align" else model.adaptation
-    lda.window, lda.mean_rate, lda.cov_rate = (
-        model.window,
-        model.mean_rate,
-        model.cov_rate,
-    )
-    return lda
-
-
-def _counts(trials: LaterTrials, repaired: dict[int, float]) -> np.ndarray:
-    """Return how far each trial adapts the model: by its weight after any repair."""
-    weights = trials.weights.copy()
-    weights[list(repaired)] = list(repaired.values())
-    return weights
-
-
 def _follow(
-    model: Adaptive,
-    calibration: Calibration,
-    trial: LaterTrials,
+    model: Any,
+    scored: TrialScores,
+    decoded: Trials,
     features: np.ndarray,
     weight: float,
     share: float,
-) -> Calibration:
-    """Return the calibration after one trial, which counts as ``share`` of one."""
-    centre = centre_of(model)
+) -> None:
+    """Update the alignment by one trial, which counts as ``share`` of one."""
     rate = check_number("mean_rate", model.mean_rate, maximum=1.0)
-    tracker = calibration.tracker.moved(features - centre, share * weight, rate)
-    tracker = tracker.watching(trial, share, calibration.length_of(trial))
-    if tracker.is_in_doubt and rate > 0:
-        if change := tracker.lasting_change(trial):
-            return calibration.aligned(change, change.covariances.measurements, centre)
-        tracker = tracker.reassured()
-    return replace(calibration, tracker=tracker)
+    tracker = model.tracker_.moved(
+        features - _balanced_mean(model), share * weight, rate
+    )
+    length = model.input_.relative_length(decoded)
+    tracker = model.tracker_ = tracker.counted(scored, decoded, share, length)
+    is_lasting = tracker.n_recent_outliers >= tracker.lasting_trials - 1e-9
+    if not (is_lasting and len(tracker.outliers) > 2 and rate > 0):
+        return
+    samples, picks = np.array(tracker.outliers), np.arange(len(decoded.channels))
+    recent = Trials.of(
+        [samples], [picks], decoded.channels, samples.shape[2], decoded.sfreq
+    )
+    recent.band, recent.pass_band = decoded.band, decoded.pass_band
+    found = OutlierModel.fit(recent.in_own_subspace())
+    if found.weights.mean() >= tracker.agreeing_weight:
+        align(model, found, found.trials)
+    else:  # they were artefacts, so put off the next look
+        model.tracker_ = replace(
+            tracker,
+            n_recent_outliers=tracker.n_recent_outliers / 2,
+            outliers=tracker.outliers[len(samples) // 2 :],
+        )

@@ -4,58 +4,83 @@ from __future__ import annotations
 
 from copy import copy, deepcopy
 from os import PathLike
-from typing import Any, Self
+from typing import Any, Protocol, Self
 
 import mne
 import numpy as np
 import pandas as pd
 from scipy.special import softmax
 from sklearn.base import ClassifierMixin
+from sklearn.exceptions import NotFittedError
 from sklearn.utils.validation import check_is_fitted
 
-from .._base import EpochsEstimator, Verbose
-from .._data import TrialCovariances
+from .._base import EpochsEstimator, Estimator, Verbose
+from .._checks import check_option
+from .._data import (
+    Cosines,
+    InputSpec,
+    Trials,
+    accepting_nan,
+    in_band,
+    overlaps,
+    pass_band,
+    read_trials,
+    split_band,
+    warn_if_other_unit,
+)
 from .._docs import fill_doc
-from .._storage import stored, write_model
+from .._math.linalg import RIDGE
 from .._threads import computing
+from .._warnings import warn
 from ..covariance import describe_fit
+from ..outliers import OutlierModel, TrialScores
 from ..spatial_filters import BaseCSP, TopomapMixin
 from ..verdicts import verdicts, write_metadata
-from ._adaptation import adapt, centre_of, log_odds
-from ._alignment import warn_if_few, warn_of_dead_channels
-from ._calibration import Calibration
+from ._adaptation import Tracker, align, predict_and_adapt, warn_if_few
 from ._evidence import EvidenceMixin
-from ._fitting import align_prior, fit_classifier, measure_for
-from ._lda import SUPERVISED, AdaptiveLDA, check_declared_classes, check_weights
-from ._prior import BasePrior
-
-
-@stored(
-    "RobustCSPClassifier",
-    "classes_",
-    "weights_",
-    "outlier_scores_",
-    "segments_",
-    "band_",
-    "filters_",
-    "patterns_",
-    "evals_",
-    "bands_",
-    "band_weights_",
-    "spatial_filter_",
-    "lda_",
-    "rank_",
-    "prior_weight_",
-    "repaired_weights_",
-    "interval_",
-    "origins_",
-    calibration="calibration_",
+from ._filter_bank import FilterBank, score_training_trials
+from ._interval import Interval, find_interval, usual_interval
+from ._lda import (
+    SUPERVISED,
+    AdaptiveLDA,
+    check_declared_classes,
+    check_weights,
+    configure_lda,
+    fit_to_log_odds,
+    log_odds,
+    per_class,
 )
+from ._single_csp import SingleCSP, weigh_for
+
+
+class Decoder(Protocol):
+    """The fitted steps between the decoded part of trials and the LDA."""
+
+    #: The LDA's scores are multiplied by ``temperature``, and for a window shorter than
+    #: the fit's trials by its relative length to this exponent.
+    temperature: float
+    short_window_exponent: float
+
+    def features(self, trials: Trials) -> tuple[np.ndarray, dict[int, float]]:
+        """Return (trials, features), and the weight of each trial that repair saved."""
+
+    def align(
+        self, trials: Trials, scored: TrialScores
+    ) -> tuple[Decoder, Any, np.ndarray]:
+        """Return the decoder for unlabelled trials, and them repaired, with weights."""
+
+
+class BasePrior(Estimator):
+    """Lets the classifier recognise a ``GroupPrior``, which it cannot import."""
+
+    group_: Any
+
+
 @fill_doc
 class RobustCSPClassifier(
     EvidenceMixin, TopomapMixin, ClassifierMixin, EpochsEstimator
 ):
-    """Classify trials: repair what is damaged, and weigh out what cannot be saved.
+    """Classify trials: repair what is damaged, and down-weight what cannot be saved.
 
     By default the data's pass band is taken whole and in quarters. In each band, a
     ridge regression tells the classes apart by how a trial's covariance departs from
@@ -70,7 +95,7 @@ class RobustCSPClassifier(
         described above.
     prior : GroupPrior | None
         What was learned from other people or days, fitted. It joins the default model
-        as far as the training trials bear it out. See :ref:`transfer`.
+        as far as the training trials agree with it. See :ref:`transfer`.
     repair : bool | "auto"
         Whether to rebuild the damaged part of each trial, in the fit and later.
         ``"auto"`` repairs for the default model, and leaves a ``spatial_filter`` as it
@@ -110,7 +135,9 @@ class RobustCSPClassifier(
         How plausible each training trial is as recorded, 0 to 1, in input order: the
         ``trial_weight`` of :func:`add_trial_weights`.
     repaired_weights_ : ndarray, shape (n_trials,)
-        How much each training trial counted, after its repair.
+        How much each training trial counted. In the default model, a repaired trial
+        counts 1 minus the share of it that was rebuilt, an outlier that repair left
+        alone keeps its ``weights_``, and all others count 1.
     outlier_scores_ : ndarray, shape (n_trials,)
         The training trials' scores, as from :func:`add_trial_weights`.
     segments_ : ndarray, shape (n_trials,)
@@ -123,7 +150,7 @@ class RobustCSPClassifier(
         if trials are taken whole, however they are cut.
     filters_ : ndarray, shape (n_components, n_channels)
         Those of ``spatial_filter_``, or else the filters on which the default model's
-        score depends most, the most telling first.
+        score depends most, the most discriminative first.
     patterns_ : ndarray, shape (n_components, n_channels)
         The matching patterns.
     evals_ : ndarray, shape (n_components,)
@@ -157,11 +184,11 @@ class RobustCSPClassifier(
     """
 
     classes_: np.ndarray
-    band_: np.ndarray | None
-    interval_: Any
-    prior_weight_: float
-    lda_: AdaptiveLDA
-    calibration_: Calibration
+    decoder_: Decoder
+    spatial_filter_: Any
+    band_: Any
+    bands_: Any
+    band_weights_: Any
     #: The band in Hz of each of the default's filters, and the class strongest in it.
     origins_: list[tuple[np.ndarray, int]] | None
 
@@ -211,7 +238,38 @@ class RobustCSPClassifier(
             The fitted estimator.
         """
         with self._fitting(self.verbose):
-            fit_classifier(self, X, y)
+            csp, group, repairs = self.spatial_filter, _group_of(self), _repairs(self)
+            lda = configure_lda(self, AdaptiveLDA(shrinkage=self.shrinkage))
+
+            # Read the trials, and choose the band and the interval to decode.
+            trials = in_band(read_for(self, X, y), self.band)
+            classes, codes = trials.classes()
+            interval = find_interval(trials, self.interval)
+            decoded = trials.crop(interval)
+
+            if csp is None:
+                # Score the trials as recorded, repair them, and fit and calibrate a
+                # regression in each band. The LDA only serves to adapt its log odds.
+                scored = score_training_trials(trials, decoded)
+                bank = FilterBank(
+                    split_band(*pass_band(trials), decoded.n_times), repairs
+                )
+                bank, cosines, weights = bank.fit_repair(decoded, scored, codes)
+                self.decoder_, held_out_scores, self.prior_weight_ = bank.fit_terms(
+                    scored.trials, cosines, weights, group
+                )
+                fit_to_log_odds(lda, held_out_scores, classes[codes], weights)
+                members = (codes == np.arange(len(classes))[:, None]) * weights
+                self._describe_filter_bank(scored.trials, cosines, members)
+            else:
+                # Weigh the trials as recorded, and fit the CSP and the LDA.
+                scored = weigh_for(csp, trials)
+                single, weights = SingleCSP.fit(csp, scored, decoded, repairs, lda)
+                self.decoder_, self.prior_weight_ = single, 0.0
+                self._describe_csp(single.csp, trials)
+
+            self.lda_, self.classes_ = lda, classes
+            self._describe_trials(scored, weights, interval)
         return self
 
     @fill_doc
@@ -219,7 +277,7 @@ class RobustCSPClassifier(
         """Return a copy for a later recording of the same person, without its labels.
 
         The mean of these trials takes the place of the calibration's, and they become
-        the ordinary ones for :meth:`score_trials`. That assumes that every class is
+        the normal ones for :meth:`score_trials`. That assumes that every class is
         about equally frequent among them. Ten trials do, and thirty are better.
 
         Parameters
@@ -231,16 +289,12 @@ class RobustCSPClassifier(
         classifier : instance
             The aligned copy. Its fitted attributes still describe the calibration.
         """
-        calibration = self._calibration()
         with computing():
-            trials = calibration.take(X)
-            warn_if_few(len(trials.decoded))
-            covariances = TrialCovariances.build(trials.covariances.measurements)
-            warn_of_dead_channels(covariances, calibration.frame)
-            judged, aligned = calibration.judge.anew(covariances), deepcopy(self)
-            aligned.calibration_ = aligned.calibration_.aligned(
-                judged, trials.decoded, centre_of(self)
-            )
+            trials = self._read(X).in_own_subspace()
+            warn_if_few(trials)
+            _warn_of_dead_channels(trials, self.input_)
+            aligned = deepcopy(self)
+            align(aligned, OutlierModel.fit(trials), self.input_.crop(trials))
         return aligned
 
     @fill_doc
@@ -311,17 +365,17 @@ class RobustCSPClassifier(
         accuracy : float
             The share of correct predictions.
         """
-        stack = self._calibration().take(X, y, use_events=True).covariances
-        labels, _ = stack.trials.classes(minimum=1)
+        trials = self._read(X, y, use_events=True)
+        labels, _ = trials.classes(minimum=1)
         if isinstance(labels.tolist()[0], str) != isinstance(self.classes_[0], str):
             raise ValueError(
                 f"y holds {labels.tolist()}, but the model was fitted on "
                 f"{self.classes_.tolist()}. Use the same kind of label."
             )
-        correct = self.predict(stack.measurements) == stack.trials.labels
+        correct = self.predict(trials) == trials.labels
         if sample_weight is None:
             return float(correct.mean())
-        weights = stack.trials.align(sample_weight, "sample_weight")
+        weights = trials.per_trial(sample_weight, "sample_weight")
         return float(np.average(correct, weights=check_weights(weights, len(correct))))
 
     @fill_doc
@@ -343,8 +397,7 @@ class RobustCSPClassifier(
             The predictions.
         """
         y = [y] if y is not None and np.ndim(y) == 0 else y
-        trials = self._calibration().take(X, y, self.adaptation in SUPERVISED)
-        return adapt(self, trials)
+        return predict_and_adapt(self, self._read(X, y, self.adaptation in SUPERVISED))
 
     @fill_doc
     def partial_fit(self, X: Any, y: Any = None, classes: Any = None) -> Self:
@@ -363,9 +416,9 @@ class RobustCSPClassifier(
             The adapted estimator.
         """
         if not self.__sklearn_is_fitted__():
-            measurements = measure_for(self, X, y)
-            check_declared_classes(classes, measurements.trials.labels)
-            return self.fit(measurements)
+            trials = read_for(self, X, y)
+            check_declared_classes(classes, trials.labels)
+            return self.fit(trials)
         check_declared_classes(classes, self.classes_)
         if self.adaptation is None:
             raise ValueError(
@@ -377,7 +430,7 @@ class RobustCSPClassifier(
 
     @fill_doc
     def score_trials(self, X: Any) -> pd.DataFrame:
-        """Judge new trials against the calibration, without using their labels.
+        """Score new trials against the calibration, without using their labels.
 
         Use it to withhold a command. The scale is wider than that of
         :func:`add_trial_weights`, to leave room for drift since the calibration, and
@@ -393,9 +446,10 @@ class RobustCSPClassifier(
             One row per trial, with the columns of :func:`add_trial_weights`.
             They describe the whole trial as recorded, before any repair.
         """
-        trials = self._calibration().take(X)
-        trials.covariances.warn_if_other_unit()
-        return verdicts(trials)
+        trials = self._read(X)
+        variances = trials.variances(trials.subspace.centered)
+        warn_if_other_unit(variances, trials.subspace.channel_variances)
+        return verdicts(self.outliers_.score(trials))
 
     def add_trial_weights(self, epochs: mne.BaseEpochs) -> mne.BaseEpochs:
         """Write the result of :meth:`score_trials` into a later recording's metadata.
@@ -435,21 +489,86 @@ class RobustCSPClassifier(
             and adapts, but a new fit has no prior.
         """
         model = self if include_prior else copy(self).set_params(prior=None)
-        write_model(model, fname, overwrite)
+        Estimator.save(model, fname, overwrite)
 
-    def _calibration(self) -> Calibration:
+    def _fit_prior_alone(self, X: Any, group: Any) -> None:
+        """Align a prior on unlabelled trials. Its own guesses stand in for labels."""
+        trials, interval = in_band(read_for(self, X, None), self.band), None
+        warn_if_few(trials)
+        if group.interval is not None and trials.events is not None:
+            fits = overlaps(group.interval, trials.span)
+            interval = group.interval if fits else usual_interval(trials)
+        scored = OutlierModel.fit(trials.in_own_subspace())
+        bank = group.decoder_for(scored.trials)
+        bank, cosines, weights = bank.align(trials.crop(interval), scored)
+        self.decoder_, self.prior_weight_ = bank, 1.0
+
+        self.classes_ = np.array(group.labels)
+        scores = bank.class_scores([bank.terms[0].scores(cosines)])
+        members = (softmax(per_class(scores), axis=1).T + RIDGE) * weights
+        repeated = np.tile(scores, (len(members), 1)), self.classes_.repeat(len(scores))
+        self.lda_ = configure_lda(self, AdaptiveLDA(shrinkage=self.shrinkage))
+        fit_to_log_odds(self.lda_, *repeated, members.ravel())
+
+        self._describe_filter_bank(scored.trials, cosines, members)
+        self._describe_trials(scored, weights, interval)
+        self.band_, self.tracker_.n_seen = self.bands_[0].copy(), float(weights.sum())
+        self.input_.conditions = dict(zip(group.labels, group.conditions, strict=True))
+        self.input_.has_own_labels = False
+
+    def _describe_trials(
+        self, scored: TrialScores, weights: np.ndarray, interval: Interval | None
+    ) -> None:
+        trials, decoded = scored.trials, scored.trials.crop(interval)
+        self.outliers_, self.tracker_ = scored.model, Tracker()
+        self.weights_, self.repaired_weights_ = scored.weights, weights.copy()
+        self.outlier_scores_, self.segments_ = scored.scores, scored.segments
+        self.rank_, self.interval_ = trials.subspace.rank, interval and decoded.span
+        self.input_ = InputSpec.fit(
+            trials,
+            subspace=trials.subspace,
+            interval=self.interval_,
+            n_times=decoded.n_times,
+            epoch=(float(trials.tmins[0]), trials.n_times),
+            labels=self.classes_.tolist(),
+            conditions=trials.conditions,
+            has_own_labels=trials.has_own_labels,
+        )
+
+    def _describe_filter_bank(
+        self, trials: Trials, cosines: Cosines, members: np.ndarray
+    ) -> None:
+        bank: Any = self.decoder_
+        found = bank.components(cosines, members, trials.subspace)
+        rate = trials.sfreq or 1
+        self.filters_, self.patterns_, self.evals_, bands, strongest = found
+        self.origins_ = list(zip(bands * rate, strongest.tolist(), strict=True))
+        self.band_ = np.multiply(pass_band(trials), rate)
+        self.bands_ = bank.terms[0].bands * rate
+        self.band_weights_ = bank.band_weights()
+        self.spatial_filter_ = None
+
+    def _describe_csp(self, csp: BaseCSP, trials: Trials) -> None:
+        self.filters_, self.patterns_ = csp.filters_, csp.patterns_
+        self.evals_, self.spatial_filter_ = csp.evals_, csp
+        self.band_ = trials.band and np.multiply(trials.band.edges, trials.sfreq or 1)
+        self.bands_ = self.band_weights_ = self.origins_ = None
+
+    def _read(self, X: Any, y: Any = None, use_events: bool = False) -> Trials:
         check_is_fitted(self)
-        return self.calibration_
+        return self.input_.read(X, y, use_events)
 
     def _scores(self, X: Any) -> np.ndarray:
-        trials = self._calibration().take(X)
-        return log_odds(self, trials, self.calibration_.features(trials)[0])
+        trials = self._read(X)
+        decoded = self.input_.crop(trials)
+        features = self.decoder_.features(decoded)[0] - self.tracker_.offset
+        return log_odds(self, features, decoded)
 
     def _component_names(self) -> list[str]:
         if self.origins_ is None:
             return super()._component_names()
         style = "{:.0f}-{:.0f} Hz" if self.channels_.sfreq else "{:.2f}-{:.2f}"
-        names = self.calibration_.class_names()
+        names = self.input_.class_names()
         return [
             f"{style.format(*band)}\nmore in\n{names[code]}"
             for band, code in self.origins_
@@ -462,7 +581,7 @@ class RobustCSPClassifier(
         if self.band_ is not None:
             unit = "Hz" if self.channels_.sfreq else "cycles per sample"
             found["band"] = f"{self.band_[0]:.3g}-{self.band_[1]:.3g} {unit}"
-        if self.calibration_.n_times < self.calibration_.epoch[1]:
+        if self.interval_ and self.input_.n_times < self.input_.epoch[1]:
             found["interval"] = "{:.3g} to {:.3g} s".format(*self.interval_)
         if self.prior is not None or self.prior_weight_:
             found["prior weight"] = f"{self.prior_weight_:.2f}"
@@ -477,5 +596,65 @@ def from_prior_alone(
     """Return the classifier that a fitted prior gives for unlabelled trials."""
     classifier = RobustCSPClassifier(prior=prior, band=band, picks=picks, info=info)
     with computing():
-        align_prior(classifier, X)
+        classifier._fit_prior_alone(X, prior.group_)
     return classifier
+
+
+def read_for(model: Any, X: Any, y: Any) -> Trials:
+    """Read training trials as the options of a classifier or a CSP say."""
+    csp, picks, info = getattr(model, "spatial_filter", None), None, model.info
+    if csp is not None:
+        if not isinstance(csp, BaseCSP):
+            raise TypeError(
+                "spatial_filter must be None or a RobustCSP, StationaryCSP "
+                f"or DivergenceCSP, got {csp!r}. For MNE's CSP, pass "
+                "RobustCSP(covariance_estimator='sample')."
+            )
+        if csp.transform_into == "csp_space":
+            raise ValueError("The LDA needs transform_into='average_power'.")
+        picks, info = csp.picks, info or csp.info
+    trials = read_trials(X, y, picks=picks, info=info, outer_picks=model.picks)
+    takes_nan = not isinstance(model, BaseCSP) and (csp is None or _repairs(model))
+    return accepting_nan(trials) if takes_nan else trials
+
+
+def _repairs(model: RobustCSPClassifier) -> bool:
+    check_option("repair", model.repair, ("auto", True, False))
+    return (
+        model.spatial_filter is None if model.repair == "auto" else bool(model.repair)
+    )
+
+
+def _group_of(model: RobustCSPClassifier) -> Any:
+    """Return what the ``prior`` argument has learned, or None without one."""
+    if (prior := model.prior) is None:
+        return None
+    if not isinstance(prior, BasePrior):
+        raise TypeError(
+            f"prior must be a fitted GroupPrior or None, got {type(prior).__name__}. "
+            "Pass GroupPrior().fit(recordings)."
+        )
+    if not hasattr(prior, "group_"):
+        raise NotFittedError(
+            "The prior is not fitted. Pass GroupPrior().fit(recordings). Only compare "
+            "takes an unfitted one, which it fits on the other subjects."
+        )
+    if model.spatial_filter is not None:
+        raise ValueError(
+            "A prior joins the default model only. Leave out spatial_filter, or else "
+            "the prior."
+        )
+    return prior.group_
+
+
+def _warn_of_dead_channels(trials: Trials, fitted: InputSpec) -> None:
+    """Warn of channels that an alignment would leave out for being flat."""
+    assert fitted.subspace is not None
+    before, now = fitted.subspace.channel_variances, trials.subspace.channel_variances
+    if len(dead := np.flatnonzero((before > 0) & (now == 0))):
+        names = ", ".join(trials.channels.names[row] for row in dead)
+        warn(
+            f"These trials are flat in {names}, which the calibration used. The "
+            "aligned classifier does without, and no longer flags that. Check the "
+            "electrodes, or calibrate again."
+        )

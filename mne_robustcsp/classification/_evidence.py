@@ -10,17 +10,17 @@ from scipy import ndimage, signal, special, stats
 from sklearn.utils.validation import check_is_fitted
 
 from .._checks import check_option
-from .._data import Channels, Trials, measure_later
+from .._data import Channels, Trials, pass_band
 from .._docs import fill_doc
 from .._warnings import muted
 
-_STEPS_IN_BAND = 11  # of a window's frequency resolution: 0.5 s for 8-30 Hz
-_STEPS_IN_WINDOW = 4  # of time
+_STEPS_IN_BAND = 11  # frequencies that a window resolves in the band: 0.5 s for 8-30 Hz
+_STEPS_IN_WINDOW = 4  # windows overlap by three quarters
 _SMOOTHING = 1.5  # steps of frequency and time; one window alone is mostly noise
 
 
 class EvidenceMixin:
-    """Explains a classifier from its answers alone, whichever model gives them."""
+    """Explains a classifier from its scores alone, whichever model gives them."""
 
     @fill_doc
     def evidence(
@@ -54,27 +54,32 @@ class EvidenceMixin:
         first = X[0] if isinstance(X, list | tuple) and X else X
         column = _column(self.classes_, label, getattr(first, "event_id", {}))
         with muted():  # the scores give the same warnings
-            measurements = measure_later(X, self.channels_)
-        trials, sfreq = measurements.trials, measurements.trials.sfreq or 1.0
+            trials = self.input_.match(X)
+        sfreq = trials.sfreq or 1.0
+        if np.ptp(trials.tmins) * sfreq >= 0.5:
+            raise ValueError(
+                f"These Epochs start at different times, {np.unique(trials.tmins)} s, "
+                "but a map has one time axis. Crop them alike."
+            )
         if len(trials) < 3:
             raise ValueError(
                 f"Evidence is a correlation over trials, but there are {len(trials)}. "
                 "Pass at least 3, and better 30 or more."
             )
         if self.band_ is None:
-            band = np.multiply(measurements.pass_band, sfreq)
+            band = np.multiply(pass_band(trials), sfreq)
         else:
             band = self.band_ * (1.0 if self.channels_.sfreq else sfreq)
         freqs, times, power = _power(trials, band, sfreq)
         scores = _log_odds(self.decision_function(X), column)
         with muted():
             weights = self.score_trials(X)["trial_weight"].to_numpy()
-        # The fewer trials are ordinary, the less can the others be spared.
+        # If most trials are outliers, they must count, or too few would be left.
         weights = np.maximum(weights, (1 - weights.mean()) ** 2)
         return EvidenceMap(
             _info(self.channels_, getattr(first, "info", None), times),
             np.array([_correlate(scores, each, weights) for each in power]),
-            trials.tmin + times,
+            trials.tmins[0] + times,
             freqs,
             nave=len(trials),
             comment=f"Evidence for {self.classes_[column]}",
@@ -105,7 +110,7 @@ def _power(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return frequencies, times and log power, (channels, trials, freqs, times).
 
-    Unlike wavelets, these windows stay inside the trial, shed offsets, and
+    Unlike wavelets, these windows stay inside the trial, remove offsets, and
     keep a lost sample from spoiling all the other moments.
     """
     # A power of 2 seconds gives round frequencies, and similar bands the same grid.
@@ -116,7 +121,12 @@ def _power(
     for batch in trials.batches():
         with np.errstate(invalid="ignore"):
             freqs, times, power = signal.spectrogram(
-                trials.read(batch), sfreq, "hann", length, overlap, nfft=2 * wanted
+                trials.read_recorded(batch),
+                sfreq,
+                "hann",
+                length,
+                overlap,
+                nfft=2 * wanted,
             )
         slack = freqs[1] / 2
         inside = (freqs > band[0] - slack) & (freqs < band[1] + slack) & (freqs > 0)

@@ -10,53 +10,25 @@ from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_dat
 
 from .._base import Estimator
 from .._checks import check_integer, check_number, check_number_or_auto, check_option
-from .._data import plain_labels
+from .._data import Trials, plain_labels
 from .._math.lda import (
-    Discriminant,
-    Schedule,
     adapt,
     fit_discriminant,
     odds_discriminant,
     pooled_covariance,
 )
-from .._storage import stored
 from .._threads import shared_settings_kept
 
 SCHEMES = (None, "pmean", "pmean-pcov", "mean-pcov", "window")
+ADAPTATIONS = (*SCHEMES, "align")
 SUPERVISED = ("mean-pcov", "window")
 
-# Of its class's total. Less has no effect, except that its ratios overflow.
+# A smaller fraction of its class's total weight has no effect, except to overflow.
 _LEAST_RELATIVE_WEIGHT = 1e-20
 # Class scores add up to zero, so their running covariance is singular without it.
 _SCORE_SHRINKAGE = 0.9
 
-stored(
-    "Discriminant",
-    "origin",
-    "scale",
-    "priors",
-    "means",
-    "pooled_mean",
-    "directions",
-    "shrinkage",
-    "ridge",
-    "extended",
-    "extended_inverse",
-    "largest_between_share",
-    "recent",
-)(Discriminant)
 
-
-@stored(
-    "AdaptiveLDA",
-    "classes_",
-    "priors_",
-    "shrinkage_",
-    "n_updates_",
-    "n_features_in_",
-    "feature_names_in_",
-    discriminant="_model",
-)
 class AdaptiveLDA(ClassifierMixin, Estimator):
     """Linear discriminant analysis that can adapt after each trial.
 
@@ -139,7 +111,7 @@ class AdaptiveLDA(ClassifierMixin, Estimator):
     def coef_(self) -> np.ndarray:
         """Current weights, shape (n_classes, n_features); one row for two classes."""
         check_is_fitted(self)
-        weights = self._model.directions / self._model.scale
+        weights = self.discriminant_.directions / self.discriminant_.scale
         return np.diff(weights, axis=0) if len(weights) == 2 else weights
 
     @property
@@ -152,27 +124,33 @@ class AdaptiveLDA(ClassifierMixin, Estimator):
     def means_(self) -> np.ndarray:
         """Current class means, shape (n_classes, n_features)."""
         check_is_fitted(self)
-        return self._model.origin + self._model.means * self._model.scale
+        return (
+            self.discriminant_.origin
+            + self.discriminant_.means * self.discriminant_.scale
+        )
 
     @property
     def pooled_mean_(self) -> np.ndarray:
         """Running mean of all trials, shape (n_features,)."""
         check_is_fitted(self)
-        return self._model.origin + self._model.pooled_mean * self._model.scale
+        return (
+            self.discriminant_.origin
+            + self.discriminant_.pooled_mean * self.discriminant_.scale
+        )
 
     @property
     def pooled_covariance_(self) -> np.ndarray:
         """Running covariance of all trials, shape (n_features, n_features)."""
         check_is_fitted(self)
-        scale = self._model.scale
-        return pooled_covariance(self._model.extended) * np.outer(scale, scale)
+        scale = self.discriminant_.scale
+        return pooled_covariance(self.discriminant_.extended) * np.outer(scale, scale)
 
     @property
     def pooled_precision_(self) -> np.ndarray:
         """Running inverse of ``pooled_covariance_``, kept by rank-one updates."""
         check_is_fitted(self)
-        scale = self._model.scale
-        return self._model.extended_inverse[1:, 1:] / np.outer(scale, scale)
+        scale = self.discriminant_.scale
+        return self.discriminant_.extended_inverse[1:, 1:] / np.outer(scale, scale)
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Fit ordinary LDA, and forget any earlier adaptation.
@@ -307,10 +285,7 @@ class AdaptiveLDA(ClassifierMixin, Estimator):
         return self.classes_[scores.argmax(axis=1)]
 
     def _fit_features(self, X: np.ndarray, y: np.ndarray, weights: np.ndarray) -> None:
-        window = self._schedule().window
-        shrinkage: float | None = 0.0
-        if self.shrinkage is not None:
-            shrinkage = check_number_or_auto("shrinkage", self.shrinkage, maximum=1.0)
+        window, shrinkage = _check_schedule(self)[-1], _check_shrinkage(self)
         counted = weights > 0
         if not counted.any():
             raise ValueError("Every sample weight is zero. Give some trials a weight.")
@@ -321,24 +296,13 @@ class AdaptiveLDA(ClassifierMixin, Estimator):
             )
         X, weights = X[counted], weights[counted]
         class_totals = np.bincount(codes, weights)
-        felt = weights > _LEAST_RELATIVE_WEIGHT * class_totals[codes]
-        self._model = self._start(
-            X[felt], codes[felt], weights[felt], shrinkage, window
+        effective = weights > _LEAST_RELATIVE_WEIGHT * class_totals[codes]
+        self.discriminant_ = fit_discriminant(
+            X[effective], codes[effective], weights[effective], shrinkage, window
         )
-        self.priors_, self.shrinkage_ = self._model.priors, self._model.shrinkage
+        self.priors_ = self.discriminant_.priors
+        self.shrinkage_ = self.discriminant_.shrinkage
         self.n_features_in_, self.n_updates_ = X.shape[1], 0
-
-    def _start(self, *arguments: Any) -> Discriminant:
-        return fit_discriminant(*arguments)
-
-    def _schedule(self) -> Schedule:
-        check_option("scheme", self.scheme, SCHEMES)
-        return Schedule(
-            self.scheme,
-            check_number("mean_rate", self.mean_rate, maximum=1.0),
-            check_number("cov_rate", self.cov_rate, maximum=1.0),
-            check_integer("window", self.window, minimum=2),
-        )
 
     def _check_features(self, X: Any) -> np.ndarray:
         check_is_fitted(self)
@@ -349,28 +313,28 @@ class AdaptiveLDA(ClassifierMixin, Estimator):
             return validate_data(self, X, dtype=np.float64, reset=False)
 
     def _scores(self, X: np.ndarray) -> np.ndarray:
-        return self._model.evidence(X) + np.log(self.priors_)
+        return self.discriminant_.evidence(X) + np.log(self.priors_)
 
     def _run_online(
         self, X: np.ndarray, labels: np.ndarray | None, weights: np.ndarray
     ) -> np.ndarray:
         """Work on a copy of the model, and keep it only if every trial went well."""
-        schedule, codes = self._schedule(), self._codes(labels, len(X))
-        model, log_priors = self._model, np.log(self.priors_)
+        schedule, codes = _check_schedule(self), self._codes(labels, len(X))
+        model, log_priors = self.discriminant_, np.log(self.priors_)
         predicted = np.empty(len(X), int)
         try:
             with np.errstate(over="raise", invalid="raise"):
                 for trial, feature in enumerate(X):
                     predicted[trial] = (model.evidence(feature) + log_priors).argmax()
                     model = adapt(
-                        model, feature, codes[trial], weights[trial], schedule
+                        model, feature, codes[trial], weights[trial], *schedule
                     )
         except (FloatingPointError, np.linalg.LinAlgError):
             raise ValueError(
                 f"Trial {trial} has features too large to adapt to (up to "
                 f"{np.abs(X[trial]).max():.3g}). Leave it out."
             ) from None
-        self._model = model
+        self.discriminant_ = model
         self.n_updates_ += len(X) * (self.scheme is not None)
         return self.classes_[predicted]
 
@@ -404,23 +368,63 @@ class AdaptiveLDA(ClassifierMixin, Estimator):
         }
 
 
-@stored("OddsLDA")
-class OddsLDA(AdaptiveLDA):
-    """The LDA of the default model, whose features are log odds already.
+def fit_to_log_odds(
+    lda: AdaptiveLDA, scores: np.ndarray, labels: np.ndarray, weights: np.ndarray
+) -> None:
+    """Set up an LDA that passes calibrated class scores on unchanged, until it adapts.
 
-    It passes them on unchanged until it adapts. Its fit takes held-out log odds, and
-    learns only how widely they vary.
+    From the held-out ``scores`` it learns only how widely they vary.
     """
+    window, shrinkage = _check_schedule(lda)[-1], _check_shrinkage(lda)
+    if shrinkage is None:
+        shrinkage = _SCORE_SHRINKAGE * (scores.shape[1] > 1)
+    lda.classes_, codes = np.unique(labels, return_inverse=True)
+    lda.discriminant_ = odds_discriminant(scores, codes, weights, shrinkage, window)
+    lda.priors_, lda.shrinkage_ = lda.discriminant_.priors, shrinkage
+    lda.n_features_in_, lda.n_updates_ = scores.shape[1], 0
 
-    def _start(self, *arguments: Any) -> Discriminant:
-        scores, codes, weights, shrinkage, window = arguments
-        if shrinkage is None:
-            shrinkage = _SCORE_SHRINKAGE * (scores.shape[1] > 1)
-        return odds_discriminant(scores, codes, weights, shrinkage, window)
+
+def configure_lda(classifier: Any, lda: AdaptiveLDA) -> AdaptiveLDA:
+    """Give an LDA a classifier's current settings, which may change after a fit."""
+    check_option("adaptation", classifier.adaptation, ADAPTATIONS)
+    lda.scheme = None if classifier.adaptation == "align" else classifier.adaptation
+    lda.mean_rate, lda.cov_rate = classifier.mean_rate, classifier.cov_rate
+    lda.window = classifier.window
+    return lda
+
+
+def log_odds(classifier: Any, features: np.ndarray, decoded: Trials) -> np.ndarray:
+    """Return a classifier's calibrated scores, which are milder for short windows."""
+    decoder, length = classifier.decoder_, classifier.input_.relative_length(decoded)
+    factor = decoder.temperature * min(length, 1.0) ** decoder.short_window_exponent
+    return factor * per_class(classifier.lda_.decision_function(features))
+
+
+def per_class(scores: np.ndarray) -> np.ndarray:
+    """Return (trials, classes). A single score is the second class's, beside 0."""
+    scores = scores.reshape(len(scores), -1)
+    return np.c_[np.zeros(len(scores)), scores] if scores.shape[1] == 1 else scores
+
+
+def _check_schedule(lda: AdaptiveLDA) -> tuple[str | None, float, float, int]:
+    check_option("scheme", lda.scheme, SCHEMES)
+    return (
+        lda.scheme,
+        check_number("mean_rate", lda.mean_rate, maximum=1.0),
+        check_number("cov_rate", lda.cov_rate, maximum=1.0),
+        check_integer("window", lda.window, minimum=2),
+    )
+
+
+def _check_shrinkage(lda: AdaptiveLDA) -> float | None:
+    """Return the intensity, or None if it is to be chosen from the data."""
+    if lda.shrinkage is None:
+        return 0.0
+    return check_number_or_auto("shrinkage", lda.shrinkage, maximum=1.0)
 
 
 def _is_ready(X: Any) -> bool:
-    """Spare ordinary features scikit-learn's checks, which outlast a prediction."""
+    """Tell whether X can skip scikit-learn's checks, which are slower than the LDA."""
     plain = type(X) is np.ndarray and X.dtype == np.float64 and X.ndim == 2
     return plain and X.size > 0 and bool(np.isfinite(X).all())
 

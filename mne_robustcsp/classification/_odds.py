@@ -1,22 +1,23 @@
-"""Turn scores for two classes into log odds that hold on new trials.
+"""Calibrate scores for two classes, so that they are log odds on new trials.
 
-All of it rests on scores of trials that the scoring model has not seen, and treats the
-two classes as equally likely.
+The calibration rests on held-out scores, and takes the two classes as equally likely.
 """
 
 from dataclasses import dataclass
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 
-from .._data import Dependence
+from .._data import Dependence, Trials, dependence_of
 from .._math.linalg import RIDGE
-from .._storage import stored
 
-_PRIOR_TRIALS = 50  # a trusted prior counts as much as so many of a person's own
-# Trust falls by a factor of e when the prior's lag, times the trials, grows by this.
-_LAG_SCALE = 4.0
-_REVERSED_Z = -3.0  # chance does this to a useless prior once in 700 fits
+#: Of the cross-validation inside a fit, which gives the held-out scores.
+N_FOLDS = 5
+_PRIOR_TRIALS = 50  # a trusted prior counts as much as so many of a person's own trials
+# Trust in a prior falls by a factor of e when its shortfall in Fisher z against the
+# person's own term, times the number of trials, grows by this.
+_SHORTFALL_SCALE = 4.0
 
 
 class PairLabels(NamedTuple):
@@ -25,7 +26,7 @@ class PairLabels(NamedTuple):
     is_second: np.ndarray
     #: A trial that shares its samples with others has only its share of a weight.
     weights: np.ndarray
-    #: What must be held out together. None if all trials are independent.
+    #: Which trials must be held out together. None if all are independent.
     dependence: Dependence | None = None
     #: Which of all the trials these are.
     members: np.ndarray | slice = slice(None)
@@ -43,15 +44,16 @@ class PairLabels(NamedTuple):
         """Return -1 for the first class and 1 for the second."""
         return 2.0 * self.is_second - 1
 
-    def spread(self, scores: np.ndarray) -> float:
+    def rms(self, scores: np.ndarray) -> float:
         """Return the root mean square of scores; 1 if they are all zero."""
-        spread = float(np.sqrt(self.shares() @ scores**2))
-        return spread if spread > RIDGE else 1.0
+        rms = float(np.sqrt(self.shares() @ scores**2))
+        return rms if rms > RIDGE else 1.0
 
-    def separation(self, scores: np.ndarray) -> float:
-        """Return the correlation of scores with the class, -1 to 1."""
+    def fisher_z(self, scores: np.ndarray) -> float:
+        """Return the Fisher z of the correlation between scores and the class."""
         centred = scores - self.shares() @ scores
-        return float(self.shares() * self.signs() @ centred / self.spread(centred))
+        correlation = self.shares() * self.signs() @ centred / self.rms(centred)
+        return float(np.arctanh(np.clip(correlation, -0.999, 0.999)))
 
     def threshold(self, scores: np.ndarray) -> float:
         """Return the classes' midpoint, for scores that average 0 over all trials.
@@ -66,62 +68,75 @@ class PairLabels(NamedTuple):
         return np.bincount(self.is_second, self.weights, 2)
 
 
-def per_class(scores: np.ndarray) -> np.ndarray:
-    """Return (trials, classes). One score a trial is the second class's lead over 0."""
-    scores = scores.reshape(len(scores), -1)
-    return np.c_[np.zeros(len(scores)), scores] if scores.shape[1] == 1 else scores
-
-
-@stored("SlopeRules", "least", "most", "n_steps", "usual", "evidence")
 @dataclass(frozen=True)
-class SlopeRules:
-    """What is believed of the log odds per standard deviation of a score."""
+class SlopePrior:
+    """The prior distribution of the log odds per standard deviation of a score."""
 
-    #: The least keeps the trials' order where the labels tell nothing, and the largest
-    #: is that of a flawless calibration. The steps between are even on a log axis.
+    #: The grid of slopes, even on a log axis. The least keeps the order of the trials
+    #: where the labels tell nothing, and the largest is that of a flawless calibration.
     least: float = 0.02
     most: float = 12.0
     n_steps: int = 48
-    #: About 65% correct; a typical person after a short calibration.
+    #: The prior is exponential with this mean: about 65% correct, as is typical after a
+    #: short calibration.
     usual: float = 0.8
-    #: What a trial counts for. Held-out scores share most of their training trials,
-    #: and later trials have drifted.
+    #: What one trial counts for in the likelihood. Held-out scores share most of their
+    #: training trials, and later trials have drifted.
     evidence: float = 0.7
 
+    def posterior_mean(self, margins: np.ndarray, counts: np.ndarray) -> float:
+        """Return the slope of a logistic regression through 0.
 
-def slope_of(
-    margins: np.ndarray, counts: np.ndarray, rules: SlopeRules = SlopeRules()
-) -> float:
-    """Return the posterior mean of the slope of a logistic regression through 0.
-
-    ``margins`` are scores of unit spread, positive if correct, and each stands for
-    ``counts`` trials. The slope has an exponential prior.
-    """
-    slopes = np.geomspace(rules.least, rules.most, rules.n_steps)
-    losses = np.logaddexp(0, -np.outer(slopes, margins)) @ counts
-    logs = np.log(slopes) - slopes / rules.usual - rules.evidence * losses
-    return float(np.average(slopes, weights=np.exp(logs - logs.max())))
+        ``margins`` are scores of unit variance, positive if correct, and each stands
+        for ``counts`` trials.
+        """
+        slopes = np.geomspace(self.least, self.most, self.n_steps)
+        losses = np.logaddexp(0, -np.outer(slopes, margins)) @ counts
+        logs = np.log(slopes) - slopes / self.usual - self.evidence * losses
+        return float(np.average(slopes, weights=np.exp(logs - logs.max())))
 
 
-def prior_share(own: np.ndarray, prior: np.ndarray, labels: PairLabels) -> float:
+def pairs_of(n_classes: int) -> list[tuple[int, int]]:
+    """Return every two classes, in the order that all scores use."""
+    return list(combinations(range(n_classes), 2))
+
+
+def labels_by_pair(trials: Trials, weights: np.ndarray) -> list[PairLabels]:
+    """Return the labels and weights of the trials of every two classes."""
+    (classes, codes), dependence, pairs = trials.classes(), dependence_of(trials), []
+    for pair in pairs_of(len(classes)):
+        members = np.isin(codes, pair)
+        own = dependence[members]
+        is_second, counts = codes[members] == pair[1], weights[members] * own.shares
+        pairs.append(PairLabels(is_second, counts, own, members))
+    return pairs
+
+
+def calibrate(
+    own: np.ndarray, of_prior: np.ndarray, pair: PairLabels
+) -> tuple[np.ndarray, float, float]:
+    """Return the slopes of two held-out scores, the intercept and the prior's share."""
+    own, of_prior = own[pair.members], of_prior[pair.members]
+    centre = np.average(of_prior, weights=pair.weights)
+    std = pair.rms(of_prior - centre)
+    prior = (of_prior - centre) / std
+    share = prior_share(own, prior, pair) if prior.any() else 0.0
+    joint = (1 - share) * own + share * prior
+    threshold = pair.threshold(joint)
+    unit = pair.rms(joint - threshold)
+    margins = pair.signs() * (joint - threshold) / unit
+    slope = SlopePrior().posterior_mean(margins, pair.n_trials() * pair.shares())
+    slopes = slope / unit * np.array([1 - share, share / std])
+    return slopes, -slope / unit * threshold - slopes[1] * centre, share
+
+
+def prior_share(own: np.ndarray, prior: np.ndarray, pair: PairLabels) -> float:
     """Return how much of the joint score should come from the prior, 0 to 1.
 
     Regression on a few dozen trials would find this with much noise. So the share
-    follows the number of trials, and falls only if the prior trails the own model.
+    follows the number of trials, and falls further only if the prior scores worse.
     """
-    count = labels.n_trials()
-    lag = max(fisher_z(own, labels), 0) - fisher_z(prior, labels)
-    trust = np.exp(-count * max(lag, 0) / _LAG_SCALE)
+    count = pair.n_trials()
+    shortfall = max(pair.fisher_z(own), 0) - pair.fisher_z(prior)
+    trust = np.exp(-count * max(shortfall, 0) / _SHORTFALL_SCALE)
     return float(trust / (trust + count / _PRIOR_TRIALS))
-
-
-def is_reversed(scores: np.ndarray, labels: PairLabels) -> bool:
-    """Tell whether scores favour the wrong class more than chance explains."""
-    return (
-        fisher_z(scores, labels) * np.sqrt(max(labels.n_trials() - 3, 0)) < _REVERSED_Z
-    )
-
-
-def fisher_z(scores: np.ndarray, labels: PairLabels) -> float:
-    """Return the separation on a scale where its error is 1 / sqrt(trials)."""
-    return float(np.arctanh(np.clip(labels.separation(scores), -0.999, 0.999)))

@@ -1,4 +1,6 @@
-"""The classic model: the log power behind one CSP's filters, and an LDA."""
+"""The classic decoder: the log power behind the filters of one CSP."""
+
+from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from numbers import Real
@@ -6,101 +8,179 @@ from numbers import Real
 import numpy as np
 from sklearn.base import clone
 
-from .._data import Measurements, dependence_of
-from .._storage import stored
+from .._data import Dependence, Trials, dependence_of
+from .._math.csp import csp_filters, tikhonov_penalty
+from .._math.lda import fit_discriminant
+from .._math.linalg import RIDGE, diagonals, filtered_power
 from .._warnings import muted
-from ..covariance import Weighing, weigh
+from ..covariance import WeightedTrials, weigh
 from ..outliers import (
     OUTLIER_THRESHOLD,
-    Judged,
-    LaterTrials,
-    SampleRepairer,
-    judge_together,
+    OutlierModel,
+    RepairModel,
+    TrialScores,
+    fit_to_samples,
+    repair_samples,
 )
 from ..spatial_filters import BaseCSP
-from ._components import Components
-from ._front_end import Fitted
-from ._lda import AdaptiveLDA
-from ._odds import per_class
-from ._overfit import honest_temperature
+from ._lda import AdaptiveLDA, per_class
+from ._odds import N_FOLDS, SlopePrior
 
 
-@stored("SingleCSP", "csp", "repairer")
-@dataclass
+@dataclass(eq=False)
 class SingleCSP:
-    """A fitted CSP as a front end."""
+    """A fitted CSP, behind a repair if there is one."""
 
     csp: BaseCSP
-    repairer: SampleRepairer | None = None
+    repair: RepairModel | None = None
+    temperature: float = 1.0
+    #: The variance of a log power grows as a window shrinks, and log odds fall with it.
+    short_window_exponent: float = 1.0
 
-    def features(self, trials: LaterTrials) -> tuple[np.ndarray, dict[int, float]]:
-        """Return the CSP's features. A trial adapts as far as it was sound."""
-        decoded = trials.decoded
-        if self.repairer is not None:
-            decoded = self.repairer.repaired(decoded)
-        return self.csp.transform(decoded), {}
+    @classmethod
+    def fit(
+        cls,
+        template: BaseCSP,
+        weighted: WeightedTrials,
+        decoded: Trials,
+        repairs: bool,
+        lda: AdaptiveLDA,
+    ) -> tuple[SingleCSP, np.ndarray]:
+        """Fit a copy of the user's CSP and the LDA. Also return the weights they used.
 
-    def aligned(
-        self, judged: Judged, decoded: Measurements
-    ) -> tuple["SingleCSP", np.ndarray]:
-        """Keep the filters. What changes is the mean of the features."""
-        if self.repairer is None:
-            return self, judged.weights
-        repairer = SampleRepairer.fit(decoded)
-        repaired = replace(judged.covariances, measurements=repairer.repaired(decoded))
-        return replace(self, repairer=repairer), judge_together(repaired).weights
+        ``weighted`` are the whole trials as recorded, and ``decoded`` a part of them.
+        """
+        trials, codes, repair = weighted.trials, weighted.codes, None
+        counts = np.bincount(codes)
+        if repairs:
+            repair = fit_to_samples(decoded, counts.min() / len(codes))
+            decoded = repair_samples(repair, decoded)
+        if repairs or decoded.n_times < trials.n_times:
+            with muted():  # the whole trials have given the same warnings
+                weighted = weigh_for(template, decoded)
+        csp = clone(template).fit(weighted)
+        features = csp.transform(weighted)
+        # In a class of only outliers, the least bad trial would get all the weight.
+        n_normal = np.bincount(codes, weighted.scores <= OUTLIER_THRESHOLD)
+        weights = np.where(n_normal[codes] > 0, weighted.weights, 1.0)
+        # Bad trials must not make their class look rarer.
+        factors = weights.mean() * counts / np.bincount(codes, weights)
+        lda.fit(features, weighted.classes[codes], weights * factors[codes])
+        # Probabilities are calibrated with plain CSP, which has no ``reg``, so add
+        # ``reg`` to its Tikhonov penalty.
+        reg = float(csp.reg) if isinstance(csp.reg, Real) else 0.0
+        temperature = _temperature(
+            weighted.cleaned,
+            codes,
+            weights,
+            per_class(lda.decision_function(features)),
+            len(csp.filters_),
+            float(getattr(csp, "tikhonov", 0.0) + reg),
+            dependence_of(trials),
+        )
+        return cls(csp, repair, temperature), weighted.weights
+
+    def features(self, trials: Trials) -> tuple[np.ndarray, dict[int, float]]:
+        """Return the CSP's features. Trials adapt by their weight as recorded."""
+        if self.repair is not None:
+            trials = repair_samples(self.repair, trials)
+        return self.csp.transform(trials), {}
+
+    def align(
+        self, trials: Trials, scored: TrialScores
+    ) -> tuple[SingleCSP, Trials, np.ndarray]:
+        """Keep the filters, and fit any repair anew."""
+        if self.repair is None:
+            return self, trials, scored.weights
+        repair = fit_to_samples(trials)
+        trials = repair_samples(repair, trials)
+        return replace(self, repair=repair), trials, OutlierModel.fit(trials).weights
 
 
-def fit_single_csp(
-    recorded: Measurements,
-    decoded: Measurements,
-    template: BaseCSP,
-    repairs: bool,
-    lda: AdaptiveLDA,
-) -> Fitted:
-    """Fit a copy of the user's CSP, and the LDA."""
+def weigh_for(csp: BaseCSP, trials: Trials) -> WeightedTrials:
+    """Weigh labelled trials with the covariance estimator and the rank of a CSP."""
+    return weigh(trials, csp.covariance_estimator, rank=csp.rank, to_classify=True)
 
-    def weighed(trials: Measurements) -> Weighing:
-        estimator = template.covariance_estimator
-        return weigh(trials, estimator, rank=template.rank, to_classify=True)
 
-    judged = weighing = weighed(recorded)
-    codes, repairer = weighing.codes, None
-    counts = np.bincount(codes)
-    if repairs:
-        repairer = SampleRepairer.fit(decoded, counts.min() / len(codes))
-    if repairs or decoded is not recorded:
-        with muted():  # it has all been said
-            weighing = weighed(repairer.repaired(decoded) if repairer else decoded)
-    csp, weights = clone(template).fit(weighing), weighing.weights
-    features = csp.transform(weighing)
-    n_ordinary = np.bincount(codes, weighing.scores <= OUTLIER_THRESHOLD)
-    # Of a class without ordinary trials, the least bad one alone would tell nothing.
-    weights = np.where(n_ordinary[codes] > 0, weights, 1.0)
-    # Bad trials must not make a class look rarer.
-    balanced = weights * weights.mean() * (counts / np.bincount(codes, weights))[codes]
-    lda.fit(features, weighing.classes[codes], balanced)
-    # To the stand-in, a fixed shrinkage is just as much of a penalty.
-    shrinkage = float(csp.reg) if isinstance(csp.reg, Real) else 0.0
-    temperature = honest_temperature(
-        weighing.cleaned,
-        codes,
-        weights,
-        per_class(lda.decision_function(features)),
-        len(csp.filters_),
-        float(getattr(csp, "tikhonov", 0.0) + shrinkage),
-        dependence_of(recorded),
+def _temperature(
+    covariances: np.ndarray,
+    codes: np.ndarray,
+    weights: np.ndarray,
+    scores: np.ndarray,
+    n_filters: int,
+    penalty: float,
+    dependence: Dependence,
+) -> float:
+    """Return the factor that turns a model's class scores into calibrated log odds.
+
+    CSP and LDA overfit, so their scores of the training trials are too confident. This
+    measures by how much, in folds. Plain CSP stands in for its slower variants.
+
+    ``scores`` (trials, classes) are the model's for its own trials, and
+    ``penalty`` is its Tikhonov strength.
+    """
+    n_classes = scores.shape[1]
+    weights = weights + RIDGE**10  # a fold may hold a class's only trial with weight
+    firsts, groups = np.unique(dependence.fold_groups, return_inverse=True)
+    folds = _contiguous_folds(codes[firsts], weights[firsts])[groups]
+    weights = weights * dependence.shares
+    members = (codes == np.arange(n_classes)[:, None]) * weights
+    shares = members / members.sum(axis=1, keepdims=True)
+    balanced = shares.mean(axis=0)
+    held = folds == np.arange(folds.max() + 1)[:, None]
+    seen = ~np.array([dependence.touching(fold) for fold in held])
+    # A fold that holds all the trials of a class tests nothing.
+    lacking = ~(seen @ members.T).all(axis=1)
+    held[lacking], seen[lacking] = False, True
+    filters = _fold_filters(covariances, shares * seen[:, None], n_filters, penalty)
+    power = filtered_power(filters.reshape(-1, filters.shape[-1]), covariances)
+    features = np.log(power + RIDGE * (balanced @ power) + RIDGE**20)
+    held_out = np.zeros((len(codes), n_classes - 1))
+    parts = np.split(features, len(seen), axis=1)
+    for own, out, part in zip(seen, held, parts, strict=True):
+        lda = fit_discriminant(part[own], codes[own], weights[own], None, 2)
+        margins = _margins(lda.evidence(part), codes)
+        held_out[out] = margins[out] / _mean_margin(margins, balanced * own)
+    std = np.sqrt(balanced @ np.square(held_out).mean(axis=1)) + RIDGE
+    std = std if held.any() else 1.0
+    count = n_classes**2 / (1 / members.sum(axis=1)).sum()
+    counts = np.repeat(count * balanced / (n_classes - 1), n_classes - 1)
+    slope = SlopePrior().posterior_mean(held_out.ravel() / std, counts)
+    return min(slope / (std * _mean_margin(_margins(scores, codes), balanced)), 1.0)
+
+
+def _contiguous_folds(codes: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Cut each class into folds of neighbours, so that drift counts too."""
+    folds = np.empty(len(codes), int)
+    count = min(N_FOLDS, np.bincount(codes).max())
+    for code in np.unique(codes):
+        own = weights[codes == code] / weights[codes == code].max() + 0.1
+        folds[codes == code] = (own.cumsum() - own / 2) / own.sum() * count
+    return np.unique(folds, return_inverse=True)[1]
+
+
+def _fold_filters(
+    covariances: np.ndarray, shares: np.ndarray, count: int, penalty: float
+) -> np.ndarray:
+    """Return (folds, count, D), given the trials' shares (folds, classes, trials)."""
+    folds = np.tensordot(shares / shares.sum(axis=-1, keepdims=True), covariances, 1)
+    diagonals(folds)[:] += np.finfo(float).tiny ** 0.25  # for a fold of flat trials
+    return np.array(
+        [
+            csp_filters(
+                means, count, tikhonov_penalty(means, penalty) if penalty else None
+            )
+            for means in folds
+        ]
     )
-    components = Components(csp.filters_, csp.patterns_, csp.evals_)
-    front_end = SingleCSP(csp, repairer)
-    return Fitted(
-        judged,
-        decoded,
-        weighing.weights,
-        front_end,
-        lda,
-        components,
-        temperature,
-        1.0,
-        csp,
-    )
+
+
+def _margins(scores: np.ndarray, codes: np.ndarray) -> np.ndarray:
+    """Return how far each trial's own class leads each of the others."""
+    is_own = codes[:, None] == np.arange(scores.shape[1])
+    return scores[is_own][:, None] - scores[~is_own].reshape(len(scores), -1)
+
+
+def _mean_margin(margins: np.ndarray, weights: np.ndarray) -> float:
+    """Return the mean margin of a model's training trials, the unit of its scores."""
+    return max(float(np.average(margins.mean(axis=1), weights=weights)), RIDGE)

@@ -1,13 +1,12 @@
 """Weigh: estimators of one covariance from many trials, and the weights they give."""
 
 from .._moved import moved
-from ._base import CovarianceEstimator, describe_fit
+from ._base import CovarianceEstimator, WeightedTrials, describe_fit
 from ._by_name import make_estimator, weigh
 from ._gaussian import GaussianMDE
 from ._mcd import MCD
 from ._regularize import check_reg, regularized_means
 from ._sample import SampleCovariance
-from ._weighing import Weighing, warn_of_lost_trials
 from ._wishart import WishartMDE
 from ._wishart_gaussian import WishartGaussianMDE
 
@@ -16,14 +15,13 @@ __all__ = [
     "CovarianceEstimator",
     "GaussianMDE",
     "SampleCovariance",
-    "Weighing",
+    "WeightedTrials",
     "WishartGaussianMDE",
     "WishartMDE",
     "check_reg",
     "describe_fit",
     "make_estimator",
     "regularized_means",
-    "warn_of_lost_trials",
     "weigh",
 ]
 

@@ -1,40 +1,116 @@
-"""What the five covariance estimators share."""
+"""What the five covariance estimators share, and how one is fitted to each class."""
 
 from __future__ import annotations
 
-from dataclasses import replace
-from typing import Any, Self
+import pickle
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
 
 import mne
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from .._base import EpochsEstimator, Verbose
-from .._data import TrialCovariances, measure
+from .._data import InputSpec, Trials, read_trials
 from .._docs import fill_doc
-from .._math.robust import effective_count
-from .._storage import stored
-from ..outliers import OUTLIER_THRESHOLD
-from ._estimate import Estimate
-from ._weighing import one_class, weigh_classes
+from .._math.robust import effective_count, typical_half
+from ..outliers import OUTLIER_THRESHOLD, OutlierModel, TrialScores, warn_of_lost_trials
 
 
-@stored(
-    None,
-    "covariance_",
-    "location_",
-    "weights_",
-    "outlier_scores_",
-    "effective_n_trials_",
-    "rank_",
-    "n_iter_",
-    n_samples="_n_samples",
-)
+class Estimate(NamedTuple):
+    """What a covariance estimator finds for one class."""
+
+    #: In the subspace of the trials.
+    covariance: np.ndarray
+    #: One per trial, 0 to 1.
+    weights: np.ndarray
+    #: The trial covariances without the down-weighted samples, if there are any.
+    cleaned: np.ndarray | None = None
+
+
+@dataclass(eq=False)
+class WeightedTrials(TrialScores):
+    """Trials with the weights of a covariance estimator, and the mean of each class."""
+
+    classes: np.ndarray
+    #: Each trial's position in ``classes``.
+    codes: np.ndarray
+    #: The fitted estimator of each class.
+    estimators: list[Any]
+    #: In the subspace, (classes, rank, rank).
+    class_means: np.ndarray
+    #: None unless samples were down-weighted, so that a search keeps no copies.
+    without_bad_samples: np.ndarray | None
+
+    @property
+    def cleaned(self) -> np.ndarray:
+        """The trial covariances that every later step must use, (m, rank, rank)."""
+        if self.without_bad_samples is None:
+            return self.trials.reduced_covariances
+        return self.without_bad_samples
+
+    def class_names(self) -> list[str]:
+        """Return the condition names where Epochs have them, else the labels."""
+        return self.trials.class_names(self.classes)
+
+    def members_in_time(self) -> list[np.ndarray]:
+        """Return the positions of each class's trials, in the order of recording."""
+        order = self.trials.time_order()
+        return [order[self.codes[order] == code] for code in range(len(self.classes))]
+
+
+def weigh_classes(
+    trials: Trials,
+    estimators: Sequence[CovarianceEstimator],
+    classes: tuple[np.ndarray, np.ndarray],
+    groups: np.ndarray | None = None,
+    rank: Any = None,
+) -> WeightedTrials:
+    """Fit one estimator to each class, in a subspace that they all share.
+
+    ``classes`` holds the distinct labels, and each trial's position among them.
+    """
+    labels, codes = classes
+    trials = trials.in_own_subspace(estimators[0].centers, rank)
+    members = [np.flatnonzero(codes == code) for code in range(len(estimators))]
+    positions = np.argsort(np.concatenate(members))
+
+    def joined(parts: list[Any]) -> Any:
+        return None if parts[0] is None else np.concatenate(parts)[positions]
+
+    def compute() -> dict[str, Any]:
+        found = []
+        for estimator, own in zip(estimators, members, strict=True):
+            part, of_class = trials[own], (scored.scores[own], scored.weights[own])
+            raw = estimator.estimate(part, None if groups is None else groups[own])
+            found.append(estimator.conclude(part, raw, *of_class))
+        return {
+            "weights": joined([each.weights for each in found]),
+            "estimators": list(estimators),
+            "class_means": np.array([each.covariance for each in found]),
+            "without_bad_samples": joined([each.cleaned for each in found]),
+        }
+
+    # The candidates of a search often differ only in what comes after this step.
+    settings = trials.subspace, pickle.dumps((estimators[0], codes, groups))
+    scored = OutlierModel.fit(trials, codes)
+    found = vars(scored) | trials.cached("class means", settings, compute)
+    weighted = WeightedTrials(classes=labels, codes=codes, **found)
+    warn_of_lost_trials(weighted, labels, codes)
+    return weighted
+
+
+def one_class(trials: Trials) -> tuple[np.ndarray, np.ndarray]:
+    """Return labels and positions that put all the trials together."""
+    return np.array(["all"]), np.zeros(len(trials), int)
+
+
 class CovarianceEstimator(EpochsEstimator):
     """One covariance from many trials. A subclass supplies ``estimate``.
 
-    ``centers``, ``estimate`` and ``conclude`` are what the weighing calls. They are not
-    for users.
+    ``centers``, ``estimate`` and ``conclude`` are called by ``weigh_classes``, and are
+    not for users.
     """
 
     picks: Any
@@ -50,21 +126,21 @@ class CovarianceEstimator(EpochsEstimator):
         """Whether the signals are taken to have a mean other than zero."""
         return False
 
-    def estimate(self, stack: TrialCovariances, groups: np.ndarray | None) -> Estimate:
+    def estimate(self, trials: Trials, groups: np.ndarray | None) -> Estimate:
         """Average one class, and set the attributes that are the subclass's own."""
         raise NotImplementedError
 
     def conclude(
         self,
-        stack: TrialCovariances,
+        trials: Trials,
         estimate: Estimate,
         scores: np.ndarray,
         weights: np.ndarray,
     ) -> Estimate:
-        """Record the final estimate, given the trials' scores and plausibility."""
-        self.channels_, self.rank_ = stack.trials.channels, stack.rank
-        self._n_samples = len(stack) * stack.trials.n_times
-        self.covariance_ = stack.frame.subspace.expand(estimate.covariance)
+        """Record the final estimate, given the trials' outlier scores and weights."""
+        self.input_, self.rank_ = InputSpec(trials.channels), trials.subspace.rank
+        self.n_samples_ = len(trials) * trials.n_times
+        self.covariance_ = trials.subspace.expand(estimate.covariance)
         self.weights_, self.outlier_scores_ = estimate.weights, scores
         self.effective_n_trials_ = effective_count(self.weights_)
         if not self.centers:
@@ -88,10 +164,11 @@ class CovarianceEstimator(EpochsEstimator):
             The fitted estimator.
         """
         with self._fitting(self.verbose):
-            measurements = measure(X, picks=self.picks, info=self.info)
-            trials, own_cache = measurements.trials, replace(measurements, caches={})
-            groups = trials.align_groups(groups)
-            weigh_classes(own_cache, [self], one_class(trials), groups)
+            trials = read_trials(X, picks=self.picks, info=self.info)
+            groups = trials.groups_per_trial(groups)
+            # A cached result would belong to another instance, and leave this unfitted.
+            trials = replace(trials, caches={})
+            weigh_classes(trials, [self], one_class(trials), groups)
         return self
 
     def to_mne(self, info: mne.Info | None = None) -> mne.Covariance:
@@ -115,12 +192,23 @@ class CovarianceEstimator(EpochsEstimator):
             info.ch_names,
             bads=list(info["bads"]),
             projs=[projector for projector in info["projs"] if projector["active"]],
-            nfree=max(round(used * self._n_samples) - 1, 1),
+            nfree=max(round(used * self.n_samples_) - 1, 1),
             verbose=False,
         )
 
     def _findings(self) -> dict[str, str]:
         return describe_fit(self, [self])
+
+
+def typical_mean(trials: Trials) -> np.ndarray:
+    """Return the mean covariance of the most typical half, as a robust start."""
+    return trials.mean_covariance(typical_trials(trials))
+
+
+def typical_trials(trials: Trials) -> np.ndarray:
+    """Flag the half of the trials whose channel variances are nearest the median."""
+    used = trials.subspace.channel_variances > 0
+    return typical_half(trials.variances(trials.subspace.centered)[:, used])
 
 
 def describe_fit(model: Any, estimators: list[CovarianceEstimator]) -> dict[str, str]:
@@ -133,12 +221,3 @@ def describe_fit(model: Any, estimators: list[CovarianceEstimator]) -> dict[str,
     if np.any(segments := getattr(model, "segments_", 0)):
         found["segments"] = str(np.max(segments) + 1)
     return found
-
-
-def refuse_groups(estimator: CovarianceEstimator, groups: np.ndarray | None) -> None:
-    """Explain that an estimator of sample weights has no use for groups."""
-    if groups is not None:
-        raise ValueError(
-            f"{type(estimator).__name__} weighs single samples, so it cannot weigh "
-            "groups. Use WishartMDE or WishartGaussianMDE, or leave groups out."
-        )

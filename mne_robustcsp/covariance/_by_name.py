@@ -3,16 +3,16 @@
 from copy import copy
 from typing import Any
 
+import numpy as np
 from sklearn.base import clone
 
 from .._checks import check_option
-from .._data import Measurements
+from .._data import Trials
 from .._warnings import warn
-from ._base import CovarianceEstimator
+from ._base import CovarianceEstimator, WeightedTrials, one_class, weigh_classes
 from ._gaussian import GaussianMDE
 from ._mcd import MCD
 from ._sample import SampleCovariance
-from ._weighing import Weighing, classes_to_weigh, weigh_classes
 from ._wishart import WishartMDE
 from ._wishart_gaussian import WishartGaussianMDE
 
@@ -39,16 +39,29 @@ def make_estimator(covariance_estimator: Any) -> CovarianceEstimator:
 
 
 def weigh(
-    measurements: Measurements,
+    trials: Trials,
     covariance_estimator: Any = "wmde",
     *,
     groups: Any = None,
     rank: Any = None,
     to_classify: bool = False,
-) -> Weighing:
+) -> WeightedTrials:
     """Weigh labelled trials. ``to_classify`` asks for two classes of two, at least."""
-    template, trials = make_estimator(covariance_estimator), measurements.trials
-    classes = trials.classes() if to_classify else classes_to_weigh(trials)
+    template = make_estimator(covariance_estimator)
+    classes = trials.classes() if to_classify else _classes_to_weigh(trials)
     estimators = [copy(template) for _ in classes[0]]
-    groups = trials.align_groups(groups)
-    return weigh_classes(measurements, estimators, classes, groups, rank)
+    groups = trials.groups_per_trial(groups)
+    return weigh_classes(trials, estimators, classes, groups, rank)
+
+
+def _classes_to_weigh(trials: Trials) -> tuple[np.ndarray, np.ndarray]:
+    """Return the trials' classes, or a single one if most would hold one trial."""
+    classes, codes = trials.classes(minimum=1)
+    n_alone = (np.bincount(codes) == 1).sum()
+    if len(trials) < 3 or 2 * n_alone <= len(trials):
+        return classes, codes
+    warn(
+        f"{n_alone} of {len(trials)} trials have an event code or label of their own, "
+        "so all were weighed as one class. Pass y to give the classes."
+    )
+    return one_class(trials)

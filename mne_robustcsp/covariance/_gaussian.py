@@ -7,20 +7,17 @@ import numpy as np
 
 from .._base import Verbose
 from .._checks import Seed
-from .._data import TrialCovariances
+from .._data import Trials
 from .._docs import fill_doc
 from .._math.gaussian import cleaned_covariances, gaussian_mde
 from .._math.linalg import weighted_mean
 from .._math.mde import Settings, Solution, tilt
 from .._math.robust import median
-from .._storage import stored
-from ._annotations import SampleWeightsMixin
-from ._base import refuse_groups
-from ._estimate import Estimate
+from ._base import Estimate, typical_mean
 from ._mde import MinimumDivergence
+from ._samples import SampleWeightsMixin, refuse_groups, subspace_samples
 
 
-@stored("GaussianMDE", "time_weights_")
 @fill_doc
 class GaussianMDE(SampleWeightsMixin, MinimumDivergence):
     """G-MDE: a mean and a covariance that are robust to single bad samples.
@@ -89,46 +86,44 @@ class GaussianMDE(SampleWeightsMixin, MinimumDivergence):
         self.info = info
         self.verbose = verbose
 
-    def estimate(self, stack: TrialCovariances, groups: np.ndarray | None) -> Estimate:
+    def estimate(self, trials: Trials, groups: np.ndarray | None) -> Estimate:
         """Average one class."""
         refuse_groups(self, groups)
-        signals, location = stack.signals(), None
+        signals, location = subspace_samples(trials), None
         if self.centers:
-            means = stack.measurements.means() @ stack.frame.subspace.basis.T
+            means = trials.means() @ trials.subspace.basis.T
             if self.center == "trial":
                 signals -= means[:, None]
             else:
                 location = median(means)
-        samples = signals.reshape(-1, stack.rank)
+        samples = signals.reshape(-1, trials.subspace.rank)
 
         def solver(start: np.ndarray, settings: Settings) -> Solution:
-            variances = stack.frame.variances
+            variances = trials.subspace.variances
             return gaussian_mde(samples, start, variances, settings, location=location)
 
-        solution = self._solve(solver, stack, stack.typical_mean)
-        self.time_weights_ = solution.weights.reshape(len(stack), -1)
+        solution = self._solve(solver, trials, lambda: typical_mean(trials))
+        self.time_weights_ = solution.weights.reshape(len(trials), -1)
         trial_weights = self.time_weights_.mean(axis=1)
         if self.center == "common":
-            self.location_ = _weighted_sample_mean(stack, self.time_weights_)
+            self.location_ = _weighted_sample_mean(trials, self.time_weights_)
         elif self.center == "trial":
             weights = _mean_weights(means, solution.covariance, solution.beta)
-            self.location_ = weighted_mean(stack.measurements.means(), weights)
+            self.location_ = weighted_mean(trials.means(), weights)
         cleaned = cleaned_covariances(
             signals,
             self.time_weights_,
             solution.covariance,
-            stack.frame.variances,
+            trials.subspace.variances,
             self.centers,
         )
         trial_weights /= trial_weights.max()
         return Estimate(solution.covariance, trial_weights, cleaned)
 
 
-def _weighted_sample_mean(
-    stack: TrialCovariances, time_weights: np.ndarray
-) -> np.ndarray:
+def _weighted_sample_mean(trials: Trials, time_weights: np.ndarray) -> np.ndarray:
     """Average the channels, so that offsets outside the subspace are kept."""
-    read = stack.measurements.read
+    read = trials.read
     sums = [read([j])[0] @ row for j, row in enumerate(time_weights)]
     return np.sum(sums, axis=0) / time_weights.sum()
 

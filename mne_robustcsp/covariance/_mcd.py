@@ -9,20 +9,17 @@ from sklearn.covariance import MinCovDet
 
 from .._base import Verbose
 from .._checks import Seed, check_number, check_rng
-from .._data import TrialCovariances
+from .._data import Trials
 from .._docs import fill_doc
 from .._math.gaussian import cleaned_covariances
 from .._math.linalg import whitener, with_ridge
-from .._storage import stored
-from ._annotations import SampleWeightsMixin
-from ._base import CovarianceEstimator, refuse_groups
-from ._estimate import Estimate
+from ._base import CovarianceEstimator, Estimate, typical_mean
+from ._samples import SampleWeightsMixin, refuse_groups, subspace_samples
 
 
-@stored("MCD", "time_weights_")
 @fill_doc
 class MCD(SampleWeightsMixin, CovarianceEstimator):
-    """The covariance of the most compact share of the pooled samples.
+    """The covariance of the most compact subset of the pooled samples.
 
     This is :class:`sklearn.covariance.MinCovDet`, run on whitened samples because its
     thresholds fail on data in volts. A trial's weight is the share of its samples in
@@ -69,47 +66,48 @@ class MCD(SampleWeightsMixin, CovarianceEstimator):
         """MCD always estimates a mean."""
         return True
 
-    def estimate(self, stack: TrialCovariances, groups: np.ndarray | None) -> Estimate:
+    def estimate(self, trials: Trials, groups: np.ndarray | None) -> Estimate:
         """Average one class."""
         refuse_groups(self, groups)
         if self.support_fraction is not None:
             check_number("support_fraction", self.support_fraction, 0.5, 1.0)
-        n_samples = len(stack) * stack.trials.n_times
-        if n_samples <= 2 * stack.rank:
+        n_samples = len(trials) * trials.n_times
+        if n_samples <= 2 * trials.subspace.rank:
             raise ValueError(
                 f"MCD needs more than twice as many samples ({n_samples}) as "
-                f"dimensions ({stack.rank}). Pass more trials, or use WishartMDE."
+                f"dimensions ({trials.subspace.rank}). Pass more trials, or use "
+                "WishartMDE."
             )
-        whiten = whitener(with_ridge(stack.typical_mean(), stack.frame.variances))
+        whiten = whitener(with_ridge(typical_mean(trials), trials.subspace.variances))
         seed = self.random_state
         if isinstance(seed, np.random.Generator):
             seed = int(check_rng(seed).integers(2**31))
         fit = MinCovDet(support_fraction=self.support_fraction, random_state=seed)
-        signals = stack.signals()
+        signals = subspace_samples(trials)
         try:
-            with warnings.catch_warnings():  # the fit puts them back, under threads too
+            with warnings.catch_warnings():
                 # A random start inside a flat stretch is singular; the search drops it.
                 warnings.filterwarnings("ignore", "Determinant has increased")
                 warnings.filterwarnings("ignore", "Mean of empty slice")
-                with np.errstate(invalid="ignore"):  # it ends in the error below
-                    fit.fit(signals.reshape(-1, stack.rank) @ whiten.T)
+                with np.errstate(invalid="ignore"):  # NaN leads to the error below
+                    fit.fit(signals.reshape(-1, trials.subspace.rank) @ whiten.T)
         except (ValueError, np.linalg.LinAlgError) as error:
             raise ValueError(
                 "MCD found no estimate, because too many samples are flat or lie in "
                 "fewer dimensions than the rest. Raise support_fraction, drop flat "
                 "trials, or use WishartMDE."
             ) from error
-        colour = np.linalg.inv(whiten)
-        self.time_weights_ = fit.support_.reshape(len(stack), -1).astype(float)
+        unwhiten = np.linalg.inv(whiten)
+        self.time_weights_ = fit.support_.reshape(len(trials), -1).astype(float)
         shares, self.n_iter_ = self.time_weights_.mean(axis=1), 1
-        self.location_ = stack.frame.subspace.inverse @ colour @ fit.location_
-        covariance = colour @ fit.covariance_ @ colour.T
+        self.location_ = trials.subspace.inverse @ unwhiten @ fit.location_
+        covariance = unwhiten @ fit.covariance_ @ unwhiten.T
         covariance = (covariance + covariance.T) / 2
         cleaned = cleaned_covariances(
             signals,
             self.time_weights_,
             covariance,
-            stack.frame.variances,
+            trials.subspace.variances,
             centered=True,
         )
         return Estimate(covariance, shares / shares.max(), cleaned)

@@ -14,21 +14,19 @@ from .._checks import (
     check_option,
     check_rng,
 )
-from .._data import TrialCovariances
+from .._data import Trials
 from .._math.linalg import invert
 from .._math.mde import Settings, Solution
 from .._math.robust import effective_count
-from .._storage import stored
 from .._warnings import warn
 from ._base import CovarianceEstimator
 
 _TOL_FIXED_BETA = 1e-8  # as published
 _TOL_AUTO_BETA = 5e-3  # a tenth of the sampling error of a few dozen trials' mean
-# Fewer effective items than this, or than this share, cannot be called an average.
+# Weights have collapsed below this effective number, or this fraction of all.
 _FEWEST_EFFECTIVE, _LEAST_EFFECTIVE_SHARE = 1.5, 0.05
 
 
-@stored(None, "beta_", "objective_history_")
 class MinimumDivergence(CovarianceEstimator):
     """Base of the estimators that iterate weights of the form likelihood ** beta."""
 
@@ -60,15 +58,15 @@ class MinimumDivergence(CovarianceEstimator):
     def _solve(
         self,
         solver: Callable[[np.ndarray, Settings], Solution],
-        stack: TrialCovariances,
+        trials: Trials,
         robust_start: Callable[[], np.ndarray],
     ) -> Solution:
         """Run the solver from every start, and record the best solution."""
         check_option("select", self.select, ("objective", "determinant"))
         n_init = check_integer("n_init", self.n_init)
         settings = self._settings()
-        draws = _random_starts(stack, self.random_state)
-        solutions = [solver(self._first_start(stack, robust_start, draws), settings)]
+        draws = _random_starts(trials, self.random_state)
+        solutions = [solver(self._first_start(trials, robust_start, draws), settings)]
         for _ in range(n_init - 1):
             # Objectives can only be compared at one beta.
             settings = replace(settings, beta=solutions[0].beta)
@@ -80,7 +78,7 @@ class MinimumDivergence(CovarianceEstimator):
         self.beta_ = best.beta
         self.n_iter_ = len(best.objectives)
         self.objective_history_ = np.array(best.objectives)
-        self._warn_if_unsound(best)
+        self._warn_if_unreliable(best)
         return best
 
     def _cost(self, solution: Solution) -> float:
@@ -90,7 +88,7 @@ class MinimumDivergence(CovarianceEstimator):
 
     def _first_start(
         self,
-        stack: TrialCovariances,
+        trials: Trials,
         robust_start: Callable[[], np.ndarray],
         draws: Iterator[np.ndarray],
     ) -> np.ndarray:
@@ -99,12 +97,12 @@ class MinimumDivergence(CovarianceEstimator):
             if self.init == "random":
                 return next(draws)
             if self.init == "sample":
-                return stack.matrices.mean(axis=0)
+                return trials.reduced_covariances.mean(axis=0)
             return robust_start()
-        matrix, size = np.asarray(self.init, float), len(stack.trials.channels)
+        matrix, size = np.asarray(self.init, float), len(trials.channels)
         if matrix.shape == (size, size) and np.isfinite(matrix).all():
-            start = stack.frame.subspace.reduce(matrix[None])[0]
-            scaled = start / np.sqrt(np.outer(*[stack.frame.variances] * 2))
+            start = trials.subspace.reduce(matrix[None])[0]
+            scaled = start / np.sqrt(np.outer(*[trials.subspace.variances] * 2))
             symmetric = np.abs(scaled - scaled.T).max() <= 1e-6 * np.abs(scaled).max()
             if symmetric and np.linalg.eigvalsh(scaled)[0] > 0:
                 return start
@@ -113,7 +111,7 @@ class MinimumDivergence(CovarianceEstimator):
             f"definite matrix of shape ({size}, {size}); got shape {matrix.shape}."
         )
 
-    def _warn_if_unsound(self, solution: Solution) -> None:
+    def _warn_if_unreliable(self, solution: Solution) -> None:
         name = type(self).__name__
         if not solution.converged:
             warn(
@@ -131,10 +129,12 @@ class MinimumDivergence(CovarianceEstimator):
             )
 
 
-def _random_starts(stack: TrialCovariances, random_state: Seed) -> Iterator[np.ndarray]:
+def _random_starts(trials: Trials, random_state: Seed) -> Iterator[np.ndarray]:
     """Yield covariances of random shape, at the typical scale of the data."""
     rng = check_rng(random_state)
     while True:
-        samples = rng.standard_normal((4 * (stack.rank + 1), stack.rank))
-        samples *= np.sqrt(stack.frame.variances)
+        samples = rng.standard_normal(
+            (4 * (trials.subspace.rank + 1), trials.subspace.rank)
+        )
+        samples *= np.sqrt(trials.subspace.variances)
         yield samples.T @ samples / len(samples)

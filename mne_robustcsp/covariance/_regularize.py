@@ -7,7 +7,7 @@ import numpy as np
 from .._checks import check_number, check_option
 from .._math import shrinkage
 from .._math.robust import effective_count
-from ._weighing import Weighing
+from ._base import WeightedTrials
 
 _NAMES = (None, "empirical", "ledoit_wolf", "oas", "shrinkage", "diagonal_fixed")
 _MNE_DEFAULT = 0.1  # of "shrinkage" and "diagonal_fixed"
@@ -24,39 +24,36 @@ def check_reg(reg: Any) -> None:
         check_number("reg", reg, maximum=1.0)
 
 
-def regularized_means(weighing: Weighing, reg: Any) -> np.ndarray:
+def regularized_means(weighted: WeightedTrials, reg: Any) -> np.ndarray:
     """Return the class means, shrunk within the subspace as MNE shrinks them."""
     if reg in (None, "empirical"):
-        return weighing.class_means
-    subspace, types = (
-        weighing.covariances.frame.subspace,
-        weighing.covariances.trials.channels.types,
-    )
+        return weighted.class_means
+    subspace, types = weighted.trials.subspace, weighted.trials.channels.types
     if reg == "shrinkage" or not isinstance(reg, str):
         intensity = _MNE_DEFAULT if reg == "shrinkage" else float(reg)
         scalings = np.array([_MNE_SCALINGS.get(kind, 1.0) for kind in types.tolist()])
         axes = scalings[:, None] * subspace.inverse
         return np.array(
-            [shrinkage.shrink_along(c, intensity, axes) for c in weighing.class_means]
+            [shrinkage.shrink_along(c, intensity, axes) for c in weighted.class_means]
         )
     spans = {
         kind: subspace.span_of(types == kind) for kind in dict.fromkeys(types.tolist())
     }
     spans = {kind: span for kind, span in spans.items() if span.size}
     return np.array(
-        [_by_type(weighing, code, reg, spans) for code in range(len(weighing.classes))]
+        [_by_type(weighted, code, reg, spans) for code in range(len(weighted.classes))]
     )
 
 
 def _by_type(
-    weighing: Weighing, code: int, reg: str, spans: dict[str, np.ndarray]
+    weighted: WeightedTrials, code: int, reg: str, spans: dict[str, np.ndarray]
 ) -> np.ndarray:
     """Shrink each channel type, of orthonormal columns ``spans``, on its own."""
-    mean = weighing.class_means[code]
+    mean = weighted.class_means[code]
     targets = [np.trace(s.T @ mean @ s) / s.shape[1] * s @ s.T for s in spans.values()]
     if reg == "diagonal_fixed":
         return mean + _MNE_DEFAULT * sum(targets)
-    amounts = [_intensity(weighing, code, reg, span) for span in spans.values()]
+    amounts = [_intensity(weighted, code, reg, span) for span in spans.values()]
     result = np.tensordot(amounts, targets, 1)
     for is_eeg in (True, False):  # MNE takes EEG to be independent of the other types
         keep = np.zeros_like(mean)
@@ -66,21 +63,23 @@ def _by_type(
     return result
 
 
-def _intensity(weighing: Weighing, code: int, reg: str, span: np.ndarray) -> float:
-    stack, members = weighing.covariances, weighing.codes == code
-    covariance = span.T @ weighing.class_means[code] @ span
+def _intensity(
+    weighted: WeightedTrials, code: int, reg: str, span: np.ndarray
+) -> float:
+    trials, members = weighted.trials, weighted.codes == code
+    covariance = span.T @ weighted.class_means[code] @ span
     time_weights = getattr(
-        weighing.estimators[code], "time_weights_", np.ones(stack.trials.n_times)
+        weighted.estimators[code], "time_weights_", np.ones(trials.n_times)
     )
-    weights = weighing.weights[members, None] * time_weights
+    weights = weighted.weights[members, None] * time_weights
     if reg == "oas":
         return shrinkage.oas_intensity(covariance, effective_count(weights))
 
     def squared_norms(batch: np.ndarray) -> np.ndarray:
-        if stack.frame.centered:
+        if trials.subspace.centered:
             batch = batch - batch.mean(axis=-1, keepdims=True)
-        return np.square(span.T @ stack.project(batch)).sum(axis=1)
+        return np.square(span.T @ trials.subspace.project(batch)).sum(axis=1)
 
-    norms = stack.measurements[members].map(squared_norms)
+    norms = trials[members].map(squared_norms)
     fourth = np.average(norms**2, weights=weights)
     return shrinkage.ledoit_wolf_intensity(covariance, fourth, effective_count(weights))

@@ -6,15 +6,12 @@ import mne
 import numpy as np
 
 from .._base import Verbose
-from .._data import TrialCovariances
+from .._data import Trials
 from .._docs import fill_doc
 from .._math.linalg import weighted_mean
-from .._storage import stored
-from ._base import CovarianceEstimator
-from ._estimate import Estimate
+from ._base import CovarianceEstimator, Estimate
 
 
-@stored("SampleCovariance")
 @fill_doc
 class SampleCovariance(CovarianceEstimator):
     """The plain mean of the trial covariances, about zero. It is not robust.
@@ -43,24 +40,24 @@ class SampleCovariance(CovarianceEstimator):
         self.info = info
         self.verbose = verbose
 
-    def estimate(self, stack: TrialCovariances, groups: np.ndarray | None) -> Estimate:
+    def estimate(self, trials: Trials, groups: np.ndarray | None) -> Estimate:
         """Average one class."""
-        weights, self.n_iter_ = np.ones(len(stack)), 1
+        weights, self.n_iter_ = np.ones(len(trials)), 1
         if groups is not None:
             _, codes, sizes = np.unique(groups, return_inverse=True, return_counts=True)
             weights = sizes.min() / sizes[codes]
-        return Estimate(stack.mean(weights), weights)
+        return Estimate(trials.mean_covariance(weights), weights)
 
     def conclude(
         self,
-        stack: TrialCovariances,
+        trials: Trials,
         estimate: Estimate,
         scores: np.ndarray,
         weights: np.ndarray,
     ) -> Estimate:
         """Record the estimate, with what lies outside the subspace."""
-        super().conclude(stack, estimate, scores, weights)
-        if stack.rank < len(self.channels_):
-            covariances = stack.measurements.covariances()
+        super().conclude(trials, estimate, scores, weights)
+        if trials.subspace.rank < len(self.channels_):
+            covariances = trials.covariances()
             self.covariance_ = weighted_mean(covariances, self.weights_)
         return estimate

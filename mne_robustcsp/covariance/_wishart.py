@@ -1,40 +1,27 @@
 """The estimator that weighs whole trials."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import mne
 import numpy as np
 
 from .._base import Verbose
 from .._checks import Seed, check_number_or_auto, check_option
-from .._data import TrialCovariances
+from .._data import Trials
 from .._docs import fill_doc
 from .._math.linalg import diagonals, log_determinants, weighted_mean, with_ridge
 from .._math.mde import Settings, Solution
 from .._math.robust import median, typical_half
 from .._math.wishart import effective_samples, offset_weights, wishart_mde
-from .._storage import stored
-from ._estimate import Estimate
+from ._base import Estimate, typical_trials
 from ._mde import MinimumDivergence
 
 # Sixteen spectra give the effective sample size to a few percent.
 _N_PROBE_TRIALS, _N_PROBE_AXES = 2, 8
-# Times the rank plus 1. With less, spoiled trials of real EEG are ranked worse.
-_LOST = 0.01  # no trial of such a weight is ordinary
-_LEAST_NU = 4.0
+_LEAST_NU = 4.0  # times (rank + 1); with less, bad trials of real EEG are ranked worse
+_OUTLIER_WEIGHT = 0.01  # no normal trial weighs less
 
 
-class Summaries(NamedTuple):
-    """What W-MDE sees of each trial."""
-
-    matrices: np.ndarray
-    penalized_logdets: np.ndarray
-    #: The means over time, (trials, channels), if the estimator centres.
-    means: Any
-    is_cleaned: bool = False
-
-
-@stored("WishartMDE", "nu_", "raw_weights_", "groups_", "group_weights_")
 @fill_doc
 class WishartMDE(MinimumDivergence):
     """W-MDE: a covariance that is robust to whole bad trials.
@@ -42,7 +29,7 @@ class WishartMDE(MinimumDivergence):
     Each trial's covariance is weighted by its Wishart likelihood to the power beta.
     Trials that are too large, too small, singular or of the wrong shape all lose
     their weight. With ``beta="auto"`` a reweighting step follows, which gives all
-    ordinary trials the same weight. See :ref:`methods`.
+    normal trials the same weight. See :ref:`methods`.
 
     Parameters
     ----------
@@ -117,57 +104,57 @@ class WishartMDE(MinimumDivergence):
         self.info = info
         self.verbose = verbose
 
-    def estimate(self, stack: TrialCovariances, groups: np.ndarray | None) -> Estimate:
+    def estimate(self, trials: Trials, groups: np.ndarray | None) -> Estimate:
         """Iterate on one class."""
         self._settings()  # refuse bad options before any long computation
         self._reweights(groups is not None)
-        trials = self._summarize(stack)
-        matrices, logdets, means, _ = trials
-        frame, units = stack.frame, np.arange(len(stack))
+        cleaned, means = self._cleaned_trials(trials)
+        matrices = trials.reduced_covariances if cleaned is None else cleaned
+        logdets = trials.log_determinants(cleaned)
+        subspace, units = trials.subspace, np.arange(len(trials))
         if groups is not None:
             self.groups_, units = np.unique(groups, return_inverse=True)
-            matrices, means = self._pool(stack, matrices, means, units)
-            logdets = log_determinants(matrices, frame.variances, stack.ridge)
-        self.nu_ = self._choose_nu(stack, float(median(np.bincount(units))))
+            matrices, means = self._pool(trials, matrices, means, units)
+            logdets = log_determinants(matrices, subspace.variances, trials.ridge)
+        self.nu_ = self._choose_nu(trials, float(median(np.bincount(units))))
 
         def solver(start: np.ndarray, settings: Settings) -> Solution:
             return wishart_mde(
                 matrices,
                 logdets,
                 start,
-                frame.variances,
+                subspace.variances,
                 self.nu_,
                 settings,
-                means=None if means is None else means @ frame.subspace.basis.T,
+                means=None if means is None else means @ subspace.basis.T,
                 common_mean=self.center == "common",
-                ridge=stack.ridge,
+                ridge=trials.ridge,
             )
 
         def robust_start() -> np.ndarray:
             if groups is None:
-                return weighted_mean(matrices, stack.typical_trials())
+                return weighted_mean(matrices, typical_trials(trials))
             return weighted_mean(matrices, typical_half(diagonals(matrices)))
 
-        solution = self._solve(solver, stack, robust_start)
+        solution = self._solve(solver, trials, robust_start)
         self.raw_weights_ = solution.weights[units]
         if groups is not None:
             self.group_weights_ = solution.weights
         if solution.location_weights is not None:
             self.location_ = weighted_mean(means, solution.location_weights)
-        cleaned = trials.matrices if trials.is_cleaned else None
         return Estimate(solution.covariance, self.raw_weights_, cleaned)
 
     def conclude(
         self,
-        stack: TrialCovariances,
+        trials: Trials,
         estimate: Estimate,
         scores: np.ndarray,
         weights: np.ndarray,
     ) -> Estimate:
         """Take the reweighting step, and record the result."""
         if self._reweights(hasattr(self, "groups_")):
-            estimate = self._reweighted(stack, estimate, weights)
-        return super().conclude(stack, estimate, scores, weights)
+            estimate = self._reweighted(trials, estimate, weights)
+        return super().conclude(trials, estimate, scores, weights)
 
     def _reweights(self, has_groups: bool) -> bool:
         check_option("reweight", self.reweight, ("auto", True, False))
@@ -181,29 +168,29 @@ class WishartMDE(MinimumDivergence):
         return bool(self.reweight)
 
     def _reweighted(
-        self, stack: TrialCovariances, raw: Estimate, weights: np.ndarray
+        self, trials: Trials, raw: Estimate, weights: np.ndarray
     ) -> Estimate:
-        if weights.max() < _LOST:  # the least bad trial alone would be no mean
+        if weights.max() < _OUTLIER_WEIGHT:  # the least bad trial would get all weight
             return Estimate(raw.covariance, weights)
         between = 0.0
         if self.center == "common":
-            offsets = stack.measurements.means() - self.location_
-            offsets = offsets @ stack.frame.subspace.basis.T
-            # The outlier score is blind to a trial's mean, which here is scatter too.
+            offsets = trials.means() - self.location_
+            offsets = offsets @ trials.subspace.basis.T
+            # The outlier score ignores a trial's mean, which here adds variance.
             weights = weights * offset_weights(
                 offsets, raw.covariance, self.beta_ * self.nu_
             )
             between = (offsets.T * weights) @ offsets / weights.sum()
-        mean = stack.mean(weights) + between
-        return Estimate(with_ridge(mean, stack.frame.variances), weights)
+        mean = trials.mean_covariance(weights) + between
+        return Estimate(with_ridge(mean, trials.subspace.variances), weights)
 
-    def _summarize(self, stack: TrialCovariances) -> Summaries:
-        means = stack.measurements.means() if self.centers else None
-        return Summaries(stack.matrices, stack.penalized_logdets, means)
+    def _cleaned_trials(self, trials: Trials) -> tuple[np.ndarray | None, Any]:
+        """Return covariances to use in place of the trials' own, if any, and means."""
+        return None, trials.means() if self.centers else None
 
     def _pool(
         self,
-        stack: TrialCovariances,
+        trials: Trials,
         matrices: np.ndarray,
         means: Any,
         units: np.ndarray,
@@ -215,32 +202,34 @@ class WishartMDE(MinimumDivergence):
             return pooled, None
         centres = np.array([means[mask].mean(axis=0) for mask in members])
         if self.center == "common":
-            offsets = (means - centres[units]) @ stack.frame.subspace.basis.T
+            offsets = (means - centres[units]) @ trials.subspace.basis.T
             pooled += [offsets[mask].T @ offsets[mask] / mask.sum() for mask in members]
         return pooled, centres
 
-    def _choose_nu(self, stack: TrialCovariances, trials_per_unit: float) -> float:
-        nu = check_number_or_auto("nu", self.nu)
+    def _choose_nu(self, trials: Trials, trials_per_unit: float) -> float:
+        nu, rank = check_number_or_auto("nu", self.nu), trials.subspace.rank
         if nu is None:
-            least = _LEAST_NU * (stack.rank + 1)
-            if trials_per_unit * stack.trials.n_times <= least:
+            least = _LEAST_NU * (rank + 1)
+            if trials_per_unit * trials.n_times <= least:
                 return least
-            samples = stack.measurements.remember(
-                "effective samples", stack.frame, lambda: _effective_samples(stack)
+            samples = trials.cached(
+                "effective samples", trials.subspace, lambda: _effective_samples(trials)
             )
             return max(least, trials_per_unit * samples)
-        if nu <= stack.rank + 1:
+        if nu <= rank + 1:
             raise ValueError(
-                f"nu={nu:g} must exceed the rank plus 1, here {stack.rank + 1}, or "
+                f"nu={nu:g} must exceed the rank plus 1, here {rank + 1}, or "
                 "singular trials would gain weight. Raise it, or use nu='auto'."
             )
         return nu
 
 
-def _effective_samples(stack: TrialCovariances) -> float:
+def _effective_samples(trials: Trials) -> float:
     """Measure the autocorrelation on the trials of median determinant."""
-    middle = max((len(stack) - _N_PROBE_TRIALS) // 2, 0)
-    probes = np.argsort(stack.penalized_logdets)[middle : middle + _N_PROBE_TRIALS]
-    axes = np.argsort(stack.frame.variances)[:: max(stack.rank // _N_PROBE_AXES, 1)]
-    signals = [stack.project(stack.measurements.read([j]))[0, axes] for j in probes]
+    middle = max((len(trials) - _N_PROBE_TRIALS) // 2, 0)
+    probes = np.argsort(trials.log_determinants())[middle : middle + _N_PROBE_TRIALS]
+    axes = np.argsort(trials.subspace.variances)[
+        :: max(trials.subspace.rank // _N_PROBE_AXES, 1)
+    ]
+    signals = [trials.subspace.project(trials.read([j]))[0, axes] for j in probes]
     return effective_samples(np.array(signals))

@@ -8,17 +8,15 @@ from sklearn.exceptions import ConvergenceWarning
 
 from .._base import Verbose
 from .._checks import Seed
-from .._data import TrialCovariances
+from .._data import Trials
 from .._docs import fill_doc
 from .._math.gaussian import gaussian_mde
-from .._math.linalg import log_determinants, weighted_mean
-from .._storage import stored
+from .._math.linalg import weighted_mean
 from .._warnings import warn
-from ._annotations import SampleWeightsMixin
-from ._wishart import Summaries, WishartMDE
+from ._samples import SampleWeightsMixin
+from ._wishart import WishartMDE
 
 
-@stored("WishartGaussianMDE", "sample_beta_", "time_weights_")
 @fill_doc
 class WishartGaussianMDE(SampleWeightsMixin, WishartMDE):
     """WG-MDE: a covariance that is robust to bad samples and to bad trials.
@@ -77,7 +75,7 @@ class WishartGaussianMDE(SampleWeightsMixin, WishartMDE):
         super().__init__(
             beta,
             nu,
-            reweight=False,  # the score sees the samples that this estimator mends
+            reweight=False,  # outlier scores would count the samples that G-MDE removed
             divergence=divergence,
             center=center,
             init=init,
@@ -91,13 +89,13 @@ class WishartGaussianMDE(SampleWeightsMixin, WishartMDE):
             verbose=verbose,
         )
 
-    def _summarize(self, stack: TrialCovariances) -> Summaries:
+    def _cleaned_trials(self, trials: Trials) -> tuple[np.ndarray | None, Any]:
         settings = self._settings("beta" if self.sample_beta is None else "sample_beta")
-        variances = stack.frame.variances
+        variances = trials.subspace.variances
         solutions, means = [], []
-        for index, plain in enumerate(stack.matrices):
-            signal = stack.measurements.read([index])[0]
-            samples = np.ascontiguousarray(stack.project(signal).T)
+        for index, plain in enumerate(trials.reduced_covariances):
+            signal = trials.read([index])[0]
+            samples = np.ascontiguousarray(trials.subspace.project(signal).T)
             location = samples.mean(axis=0) if self.centers else None
             solution = gaussian_mde(
                 samples, plain, variances, settings, location=location
@@ -113,7 +111,4 @@ class WishartGaussianMDE(SampleWeightsMixin, WishartMDE):
         self.sample_beta_ = float(np.median([each.beta for each in solutions]))
         self.time_weights_ = np.array([each.weights for each in solutions])
         matrices = np.array([each.covariance for each in solutions])
-        trial_means = np.array(means) if self.centers else None
-        logdets = log_determinants(matrices, variances, stack.ridge)
-        logdets += stack.dead_channel_penalties
-        return Summaries(matrices, logdets, trial_means, is_cleaned=True)
+        return matrices, np.array(means) if self.centers else None

@@ -4,6 +4,7 @@ from ._compare import compare
 from ._controls import control_scores
 from ._fake_labels import fake_label_test
 from ._paired_tests import paired_tests
+from ._paired_tests import subject_scores as subject_scores
 from ._search import CSPSearchCV
 from ._splitters import ChronologicalSplit, LeaveOneBlockOut
 

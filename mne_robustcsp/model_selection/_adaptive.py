@@ -1,4 +1,4 @@
-"""Let an adaptive classifier meet the test trials as it would in use."""
+"""Score an adaptive classifier as it would run: predict a trial, then adapt to it."""
 
 from copy import deepcopy
 from typing import Any
@@ -10,7 +10,7 @@ from sklearn.pipeline import Pipeline
 
 from .._warnings import muted, warn
 from ..classification import SUPERVISED, AdaptiveLDA, RobustCSPClassifier
-from ._inputs import holds_epochs, take, without_rejected
+from ._folds import holds_epochs, take, without_rejected
 
 
 def is_search(estimator: Any) -> bool:
@@ -40,7 +40,7 @@ def adapts(model: Any) -> bool:
 
 
 def warn_if_adaptation_is_hidden(model: Any) -> None:
-    """Warn about an adaptive classifier that another estimator keeps to itself."""
+    """Warn of an adaptive classifier inside an estimator that will not let it adapt."""
     last = steps_of(model)[-1]
     parts = last.get_params(deep=True).values() if hasattr(last, "get_params") else ()
     if _scheme(last) is None and any(map(_scheme, parts)):

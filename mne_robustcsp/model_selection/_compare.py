@@ -5,13 +5,13 @@ import os
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import mne
 import pandas as pd
 from sklearn.base import clone
 
-from .._base import Verbose, is_talkative, say
+from .._base import Verbose, log_line, logs_info
 from .._checks import check_option
 from .._docs import fill_doc
 from .._parallel import run_jobs
@@ -20,17 +20,21 @@ from ..transfer import GroupPrior
 from ._checkpoint import Rows, append_record, open_checkpoint, result_key
 from ._other_subjects import (
     OtherSubjects,
+    PriorAlone,
     SubjectSummary,
     kinds_of_prior,
     summarize_subject,
 )
-from ._prior_alone import PriorAlone
 from ._scoring import check_classifier, score_fold
 from ._subject import Subject, SubjectSplitter
 
 _COUNTS = ["fold", "n_train", "n_test"]
 _SCORES = ["error", "balanced_accuracy", "roc_auc", "fit_time", "predict_time"]
 _COLUMNS = ["subject", "estimator", *_COUNTS, *_SCORES, "failure", "params"]
+#: One estimator's result on one subject: its key in the checkpoint, or "" if it is not
+#: to be stored; its rows, or None if the checkpoint has them; and any warning of a
+#: leak, which would be lost if another process gave it.
+_Outcome = tuple[str, Rows | None, str]
 
 
 @fill_doc
@@ -188,8 +192,8 @@ def compare(
     run_jobs(
         _evaluate, jobs, collect=collect, unit="subject", n_jobs=n_jobs, verbose=verbose
     )
-    if not_stored and is_talkative(verbose):
-        say(
+    if not_stored and logs_info(verbose):
+        log_line(
             f"The checkpoint leaves out {sorted(not_stored)}, for which a change could "
             "go unnoticed."
         )
@@ -222,14 +226,6 @@ class _Study:
         if self.on_error == "raise":
             raise error
         return f"{type(error).__name__}: {error}"
-
-
-class _Outcome(NamedTuple):
-    """The result of one estimator on one subject."""
-
-    key: str  # empty if the result is not to be stored
-    folds: Rows | None  # None if the checkpoint has them
-    leak: str = ""  # a warning in another process would be lost
 
 
 def _find_others(
@@ -287,19 +283,20 @@ def _evaluate(
     """Load one subject and score every estimator that the checkpoint lacks."""
 
     def fail(error: Exception) -> _Outcome:
-        return _Outcome("", [{"failure": study.failure(error)}])
+        return "", [{"failure": study.failure(error)}], ""
 
     try:
         subject = study.read(source)
     except Exception as error:
         return dict.fromkeys(study.estimators, fail(error))
-    others, outcomes = OtherSubjects(summaries), {}
+    others = OtherSubjects(summaries)
+    outcomes: dict[str, _Outcome] = {}
     for name, estimator in study.estimators.items():
         key = ""
         if study.stored_keys is not None:  # here, since a worker has its own globals
             key = result_key(estimator, subject, others.digests_for(estimator))
         if key and key in (study.stored_keys or ()):
-            outcomes[name] = _Outcome(key, None, subject.leak)
+            outcomes[name] = key, None, subject.leak
             continue
         try:
             model = others.fill(estimator)
@@ -308,7 +305,7 @@ def _evaluate(
                 | score_fold(model, subject.train.take(train), subject.test.take(test))
                 for fold, (train, test) in enumerate(subject.folds)
             ]
-            outcomes[name] = _Outcome(key, folds, subject.leak)
+            outcomes[name] = key, folds, subject.leak
         except Exception as error:
             outcomes[name] = fail(error)
     return outcomes

@@ -9,6 +9,7 @@ from typing import Any
 import mne
 import numpy as np
 import pandas as pd
+from scipy import stats
 from sklearn.base import clone
 
 from .._base import logger
@@ -17,23 +18,26 @@ from .._data import (
     Trials,
     after_rejection,
     dependence_of,
-    measure,
     pick_channels,
+    read_trials,
+    regions_of,
 )
 from .._parallel import run_jobs
 from .._warnings import muted, warn
 from ..transfer import GroupPrior
 from ._adaptive import with_adaptation
-from ._auc import auc_test
 from ._folds import describe_leak, make_folds
-from ._prior_alone import PriorAlone
-from ._regions import regions_of
+from ._other_subjects import PriorAlone
 from ._scoring import check_classifier, class_scores, fit_clone, input_for
 from ._splitters import Fold
 from ._subject import LabelledEpochs
 
 _REGIONS = ("central", "front", "back", "sides")
 _SHORTEST_BEFORE = 0.15  # seconds; less holds hardly a cycle of the motor rhythms
+# The variance of the mean AUC by chance, over that of independent folds. Two trials
+# that are alike and happen to share a label count twice, as each is tested on the
+# other. That gives 2, and real EEG with shuffled labels gives up to 2.3.
+_INFLATION = 2.5
 
 
 def control_scores(
@@ -110,9 +114,8 @@ def control_scores(
         estimator = PriorAlone(estimator)
     check_classifier("estimator", estimator)
     names = _channels_used(estimator, epochs)
-    measurements = measure(epochs, y, picks=names)
-    trials, dependence = measurements.trials, dependence_of(measurements)
-    codes = trials.classes()[1]
+    trials = read_trials(epochs, y, picks=names)
+    dependence, codes = dependence_of(trials), trials.classes()[1]
     folds = _folds(cv, trials, dependence)
     with mne.use_log_level("error"):
         epochs = after_rejection(epochs).copy().load_data().pick(names)
@@ -135,7 +138,7 @@ def control_scores(
             logger.info(f"The control {control!r} is left out: {scores}")
         else:
             rows.append(
-                (control, *auc_test(scores, folds, codes, dependence.leaders), used)
+                (control, *auc_test(scores, folds, codes, dependence.fold_groups), used)
             )
     return pd.DataFrame(rows, columns=["control", "roc_auc", "p_value", "channels"])
 
@@ -204,7 +207,7 @@ def _control(
     model = clone(estimator).set_params(**changes)
     trials = trials._replace(epochs=epochs)
     try:
-        # What there is to say of the data is said once, of all of them.
+        # Warnings about the data are given once, for the control with all channels.
         with nullcontext() if control == "all" else muted():
             return [_test_scores(model, trials, *fold) for fold in folds]
     except ValueError as error:
@@ -234,3 +237,40 @@ def _guess_from_order(
     """Let the training trials vote, the nearest in time by far the most."""
     votes = 1 / np.maximum(np.abs(moments[test, None] - moments[train]), 1.0) ** 2
     return votes @ np.eye(codes.max() + 1)[codes[train]] / votes.sum(1, keepdims=True)
+
+
+def auc_test(
+    scores: list[np.ndarray], folds: list[Fold], codes: np.ndarray, groups: np.ndarray
+) -> tuple[float, float]:
+    """Return the mean ROC AUC of the folds, and its one-sided p-value.
+
+    ``scores`` holds (test trials, classes) for each fold. Trials are ranked within
+    their fold, since the scores of different fits are not on one scale. For the
+    p-value, the trials of one group and class count as one.
+    """
+    areas, units = [], []
+    for own, (_, test) in zip(scores, folds, strict=True):
+        areas.append(_area(own, codes[test])[0])
+        merged = pd.DataFrame(own).groupby([groups[test], codes[test]]).mean()
+        units.append(_area(merged.to_numpy(), merged.index.get_level_values(1)))
+    tested = np.concatenate([test for _, test in folds])
+    inflation = _INFLATION * len(tested) / len(np.unique(tested))  # repeats add nothing
+    total, variance = np.sum(units, axis=0)
+    if variance < 1e-12:  # all scores tie
+        return float(np.mean(areas)), 1.0
+    z = (total - 0.5 * len(folds)) / np.sqrt(inflation * variance)
+    return float(np.mean(areas)), float(stats.norm.sf(z))
+
+
+def _area(scores: np.ndarray, codes: np.ndarray) -> tuple[float, float]:
+    """Return the mean AUC of each class against the rest, and its variance by chance.
+
+    The variance is that over all orders of the labels, which is exact for a sum of one
+    term for each trial and its label.
+    """
+    n_trials = len(codes)
+    present, columns, counts = np.unique(codes, return_inverse=True, return_counts=True)
+    ranks = stats.rankdata(scores[:, present], axis=0) - (n_trials + 1) / 2
+    terms = (ranks / (len(present) * counts * (n_trials - counts)))[:, columns]
+    variance = n_trials * terms.var(axis=1).sum() / (n_trials - 1)
+    return 0.5 + np.trace(terms), variance

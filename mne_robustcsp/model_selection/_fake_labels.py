@@ -11,6 +11,7 @@ from sklearn.model_selection import StratifiedKFold
 from .._base import Verbose
 from .._checks import Seed, check_integer, check_number, check_rng
 from .._docs import fill_doc
+from .._math.csp import N_COMPONENTS
 from .._parallel import run_jobs
 from ..classification import RobustCSPClassifier
 from ..spatial_filters import RobustCSP
@@ -19,7 +20,6 @@ from ._splitters import LeaveOneBlockOut
 from ._subject import LabelledEpochs, read_good_data
 
 _COLUMNS = ["recording", "n_blocks", "validation", "fold", "accuracy"]
-_MAX_COMPONENTS = 6
 
 
 @fill_doc
@@ -34,7 +34,7 @@ def fake_label_test(
     n_jobs: int | None = None,
     verbose: Verbose = None,
 ) -> pd.DataFrame:
-    """Decode labels that mean nothing, to see how far validation flatters.
+    """Decode labels that mean nothing, to see how far a validation inflates scores.
 
     The trials are divided into blocks of equal length, which get two labels in
     turn, whatever happened during them. An honest validation scores about 0.5.
@@ -158,5 +158,5 @@ def _plain_csp(epochs: mne.BaseEpochs) -> RobustCSPClassifier:
     # The rank ignores labels, real or fake, so reading it off all trials leaks none.
     csp = RobustCSP(1, covariance_estimator="sample")
     rank = csp.fit(epochs, np.arange(len(epochs)) % 2).rank_
-    n_components = min(_MAX_COMPONENTS, rank)
+    n_components = min(N_COMPONENTS, rank)
     return RobustCSPClassifier(RobustCSP(n_components, covariance_estimator="sample"))

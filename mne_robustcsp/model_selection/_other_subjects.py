@@ -1,16 +1,21 @@
-"""Leave one person out: each subject's priors are fitted on all the others."""
+"""Priors in a comparison: fitted on the other subjects, or scored on their own."""
 
 import copy
 from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import joblib
-from sklearn.base import clone
+import numpy as np
+from scipy.special import softmax
+from sklearn.base import ClassifierMixin, clone
 
+from .._base import EpochsEstimator
+from .._data import match_classes, read_trials
 from .._threads import computing
+from ..classification import per_class
 from ..transfer import GroupPrior, Recording, summarize
 from ._adaptive import is_search
-from ._fingerprint import fingerprint
+from ._checkpoint import fingerprint
 from ._subject import Subject
 
 
@@ -18,7 +23,7 @@ class SubjectSummary(NamedTuple):
     """What the priors of one kind keep of a subject."""
 
     subject: Any
-    #: Two of a pair, which may be different days; else one.
+    #: Two for a (train, test) pair, which may be different days; otherwise one.
     recordings: list[Recording]
     digest: str | None
 
@@ -56,7 +61,7 @@ class OtherSubjects:
         self._fitted: dict[str, GroupPrior] = {}
 
     def digests_for(self, estimator: Any) -> list[str | None]:
-        """Return marks of the others' data that reach this estimator."""
+        """Return digests of the other subjects that this estimator learns from."""
         return [
             summary.digest
             for prior in _unfitted_priors(estimator)
@@ -124,3 +129,41 @@ def _parts(value: Any) -> Iterator[Any]:
     if isinstance(value, list | tuple):
         for item in value:
             yield from _parts(item)
+
+
+class PriorAlone(ClassifierMixin, EpochsEstimator):
+    """Aligns a prior to the training trials, and answers in the subject's labels."""
+
+    def __init__(self, prior: GroupPrior) -> None:
+        self.prior = prior
+
+    def fit(self, X: Any, y: Any) -> Self:
+        """Align. Of ``y`` it reads only which classes exist."""
+        trials, group = read_trials(X, y), self.prior.group_
+        # The subject's event codes need not be the prior's.
+        classes = trials.classes(minimum=1)[0]
+        places = match_classes(
+            classes.tolist(),
+            trials.class_names(classes),
+            group.labels,
+            group.conditions,
+        )
+        self.classes_, self.columns_ = classes[places >= 0], places[places >= 0]
+        # The classes are matched, so the model must not warn of other event codes.
+        self.model_ = self.prior.aligned_to(read_trials(X))
+        self.model_.input_.conditions = {}
+        return self
+
+    def predict(self, X: Any) -> np.ndarray:
+        """Return the most probable of the classes that the subject has."""
+        return self.classes_[self._scores(X).argmax(axis=1)]
+
+    def predict_proba(self, X: Any) -> np.ndarray:
+        """Return the probabilities of those classes."""
+        return softmax(self._scores(X), axis=1)
+
+    def _scores(self, X: Any) -> np.ndarray:
+        return per_class(self.model_.decision_function(X))[:, self.columns_]
+
+    def _findings(self) -> dict[str, str]:
+        return {"classes": str(len(self.classes_))}

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from .._checks import check_number
-from .._tables import subject_scores
+from .._checks import check_columns, check_number, check_option
 
 # Scores are ratios of counts. Rounding errors must not break their ties.
-_DECIMALS = 12
+DECIMALS = 12
+_METRICS = ("error", "balanced_accuracy", "roc_auc")
 
 
 def paired_tests(
@@ -74,8 +74,8 @@ def paired_tests(
     for name in scores.columns.drop(baseline):
         base, own = scores[[baseline, name]].dropna().to_numpy().T
         loss, gain = (base, base - own) if metric == "error" else (1 - base, own - base)
-        gain = gain.round(_DECIMALS)
-        position = np.searchsorted(edges, loss.round(_DECIMALS))
+        gain = gain.round(DECIMALS)
+        position = np.searchsorted(edges, loss.round(DECIMALS))
         members = {"all": np.ones(len(base), bool)}
         if edges:
             members |= {band: position == k for k, band in enumerate(names)}
@@ -84,6 +84,20 @@ def paired_tests(
             for band, i in members.items()
         ]
     return pd.DataFrame(rows)
+
+
+def subject_scores(results: pd.DataFrame, baseline: str, metric: str) -> pd.DataFrame:
+    """Return the mean over folds, with subjects as rows and estimators as columns."""
+    check_option("metric", metric, _METRICS)
+    check_columns(results, ["subject", "estimator", metric], "compare")
+    names = results["estimator"].unique().tolist()
+    check_option("baseline", baseline, names)
+    if len(names) < 2:
+        raise ValueError(
+            f"The results hold only {baseline!r}. Compare two estimators or more."
+        )
+    means = results.groupby(["subject", "estimator"], sort=False)[metric].mean()
+    return means.unstack().reindex(columns=names).astype(float)
 
 
 def _test(base: np.ndarray, own: np.ndarray, gain: np.ndarray) -> dict[str, float]:

@@ -4,9 +4,11 @@ from time import perf_counter
 from typing import Any
 
 import numpy as np
+from sklearn import get_config
 from sklearn.base import clone
 from sklearn.metrics import roc_auc_score
 from sklearn.pipeline import Pipeline
+from sklearn.utils.metadata_routing import get_routing_for_object
 
 from .._base import EpochsEstimator
 from ._adaptive import (
@@ -17,7 +19,6 @@ from ._adaptive import (
     warn_if_adaptation_is_hidden,
     with_adaptation,
 )
-from ._search_routing import requested, routing_enabled
 from ._subject import LabelledEpochs, uses_groups
 
 
@@ -86,6 +87,17 @@ def class_scores(model: Any, X: Any) -> np.ndarray | None:
             scores = np.asarray(getattr(model, method)(X))
             return np.c_[-scores, scores] if scores.ndim == 1 else scores
     return None
+
+
+def routing_enabled() -> bool:
+    """Tell whether scikit-learn's metadata routing is switched on."""
+    return bool(get_config()["enable_metadata_routing"])
+
+
+def requested(receiver: Any, method: str, params: dict[str, Any]) -> dict[str, Any]:
+    """Return the parameters that a method asks for through metadata routing."""
+    names = get_routing_for_object(receiver).consumes(method, params)
+    return {name: params[name] for name in names}
 
 
 def _route(estimator: Any, groups: np.ndarray) -> dict[str, np.ndarray]:

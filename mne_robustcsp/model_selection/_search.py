@@ -19,16 +19,15 @@ from .._base import EpochsEstimator, Verbose
 from .._data import dependence_of
 from .._docs import fill_doc
 from .._parallel import quiet_fits
-from ..classification import measure_for
+from ..classification import read_for
 from ._adaptive import adapts, warn_if_adaptation_is_hidden, with_adaptation
-from ._inputs import (
+from ._folds import (
     align_params,
     check_events_are_labels,
     holds_epochs,
     search_folds,
     without_rejected,
 )
-from ._search_callbacks import reporting, subtask, with_callbacks
 from ._search_candidates import as_classifier, first_step, make_candidates
 from ._search_results import (
     Results,
@@ -38,9 +37,19 @@ from ._search_results import (
     fold_scorer,
     join_results,
     metrics_of,
+    reporting,
+    route,
     score_candidates,
+    subtask,
 )
-from ._search_routing import route
+
+try:
+    from sklearn.callback import with_callbacks
+except ImportError:  # callbacks came with scikit-learn 1.9
+
+    def with_callbacks(method: Any) -> Any:
+        """Leave the method as it is."""
+        return method
 
 
 def _if_classifier_has(method: str) -> Any:
@@ -220,7 +229,7 @@ class CSPSearchCV(EpochsEstimator, GridSearchCV):
         if y is not None and not holds_epochs(X):
             labels, order = y, np.arange(len(y))
         else:
-            trials = measure_for(first_step(best), X, y).trials
+            trials = read_for(first_step(best), X, y)
             trials.classes(minimum=1)
             if y is None:
                 check_events_are_labels(trials, self._conditions, self.classes_)
@@ -260,17 +269,16 @@ class CSPSearchCV(EpochsEstimator, GridSearchCV):
         for model in models:
             warn_if_adaptation_is_hidden(model)
         self._set_scorer()
-        measured = measure_for(first_step(models[0]), X, y)
-        trials = measured.trials
+        trials = read_for(first_step(models[0]), X, y)
         trials.classes()
         self._conditions = None if trials.has_own_labels else trials.conditions
-        measured.covariances()  # once, before any other process gets a copy
+        trials.covariances()  # once, before any other process gets a copy
         X = without_rejected(X)
         scorer = check_scoring(models[0], self.scoring)
-        groups, params = trials.align_groups(groups), align_params(trials, params)
+        groups, params = trials.groups_per_trial(groups), align_params(trials, params)
         for_split, for_folds, for_refit = route(self, models[0], scorer, groups, params)
         folds, chronological = search_folds(
-            self.cv, X, trials, dependence_of(measured), for_split
+            self.cv, X, trials, dependence_of(trials), for_split
         )
         self.n_splits_ = len(folds)
         jobs = [
@@ -288,14 +296,14 @@ class CSPSearchCV(EpochsEstimator, GridSearchCV):
         if hasattr(self, "_skl_callbacks"):  # set_callbacks was called
             task = self._init_callback_context(max_subtasks=1 + bool(self.refit))
         with reporting(task, self, X=X, y=trials.labels):
-            outcomes = score_candidates(self, jobs, measured, task)
+            outcomes = score_candidates(self, jobs, trials, task)
             self.cv_results_ = join_results(outcomes, candidates)
             self._choose()
             if self.refit:
                 best = clone(models[self.best_index_])
                 refit = subtask(task, "refit-with-best-params")
                 with reporting(refit, self, best, X=X, y=trials.labels):
-                    self._refit(best, measured, for_refit)
+                    self._refit(best, trials, for_refit)
 
     def _set_scorer(self) -> None:
         model, scoring = as_classifier(self.estimator), self.scoring
@@ -322,10 +330,10 @@ class CSPSearchCV(EpochsEstimator, GridSearchCV):
             self.best_score_ = results[f"mean_test_{metric}"][self.best_index_]
         self.best_params_ = results["params"][self.best_index_]
 
-    def _refit(self, best: Any, measured: Any, params: dict[str, Any]) -> None:
+    def _refit(self, best: Any, trials: Any, params: dict[str, Any]) -> None:
         start = perf_counter()
         with quiet_fits(self.verbose):
-            self.best_estimator_ = best.fit(measured, measured.trials.labels, **params)
+            self.best_estimator_ = best.fit(trials, trials.labels, **params)
         self.refit_time_ = perf_counter() - start
 
     def _findings(self) -> dict[str, str]:

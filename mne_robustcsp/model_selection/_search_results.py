@@ -1,6 +1,7 @@
 """Cross-validate the candidates of a search one by one, and rank them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
@@ -10,36 +11,34 @@ from scipy.stats import rankdata
 from sklearn.exceptions import FitFailedWarning
 from sklearn.metrics import check_scoring, get_scorer
 from sklearn.model_selection import cross_validate
-from sklearn.utils.metadata_routing import get_routing_for_object
+from sklearn.utils.metadata_routing import get_routing_for_object, process_routing
 
 from .._parallel import run_jobs
 from .._warnings import muted, warn
+from ..spatial_filters import BaseCSP
 from ._adaptive import with_adaptation
-from ._inputs import take
-from ._search_callbacks import reporting, subtask
-from ._search_grids import distance_from_plain
+from ._folds import take
+from ._paired_tests import DECIMALS
+from ._scoring import requested, routing_enabled
+from ._search_candidates import distance_from_plain
 
 Results = dict[str, Any]
 
-_DECIMALS = 12  # the order of summation must not break a tie
 _TEST_SCORE = "mean_test_"
 
 
 @dataclass
 class FoldScorer:
-    """Apply a scorer to the measured trials of one fold."""
+    """Apply a scorer to the ``Trials`` of one fold."""
 
     scorer: Callable[..., Any]
     #: All trials as the user passed them, if the scorer may look at them.
     original: Any = None
 
     def __call__(self, model: Any, X: Any, y: np.ndarray, **params: Any) -> Any:
-        trials = X.trials
-        if self.original is not None:
-            X = take(self.original, trials.rows)
-        return self.scorer(
-            with_adaptation(model, y, trials.time_order()), X, y, **params
-        )
+        running = with_adaptation(model, y, X.time_order())
+        fold = X if self.original is None else take(self.original, X.rows)
+        return self.scorer(running, fold, y, **params)
 
     def get_metadata_routing(self) -> Any:
         """Request what the scorer requests."""
@@ -90,11 +89,11 @@ def _score_candidate(
     with reporting(task, search), muted():
         try:
             folds = cross_validate(
-                X=trials, y=trials.trials.labels, error_score="raise", **job
+                X=trials, y=trials.labels, error_score="raise", **job
             )
         except Exception as error:
             return f"{type(error).__name__}: {error}"
-    results = {}
+    results: Results = {}
     for name, values in folds.items():
         if name.startswith(("test_", "train_")):
             results |= {f"split{k}_{name}": value for k, value in enumerate(values)}
@@ -123,7 +122,7 @@ def join_results(outcomes: list[Results | str], candidates: list[dict]) -> Resul
             if name in candidate:
                 column[index] = candidate[name]
     for name in metrics_of(example):
-        scores = results[_TEST_SCORE + name].round(_DECIMALS)
+        scores = results[_TEST_SCORE + name].round(DECIMALS)
         ranks = rankdata(-np.nan_to_num(scores, nan=-np.inf), method="min")
         results[f"rank_test_{name}"] = ranks.astype(np.int32)
     return results | {"params": candidates}
@@ -170,3 +169,46 @@ def _report_failures(outcomes: list[Results | str], candidates: list[dict]) -> N
     if len(failed) == len(outcomes):
         raise ValueError(report)
     warn(report, FitFailedWarning)
+
+
+def route(
+    search: Any, model: Any, scorer: Any, groups: Any, params: dict[str, Any]
+) -> tuple[dict[str, Any], dict[str, Any], dict[str, Any]]:
+    """Return the arguments for the splitter, for ``cross_validate`` and for a refit."""
+    if not routing_enabled():
+        return {"groups": groups}, params, params
+    offered = params if groups is None else params | {"groups": groups}
+    wanted = requested(model, "fit", offered) | requested(scorer, "score", offered)
+    if isinstance(search.estimator, BaseCSP):
+        lost = requested(search.estimator, "fit", offered).keys() - wanted.keys()
+        if lost:
+            raise ValueError(
+                f"The CSP requests {sorted(lost)}, which the classifier around it does "
+                "not take. Search a pipeline of the CSP and a classifier instead."
+            )
+    routed = process_routing(search, "fit", **(params | wanted))
+    split = dict(routed.splitter.split)
+    if "groups" not in wanted:  # only the splitter gets them, so no step must decline
+        split.setdefault("groups", groups)
+    return split, wanted, dict(routed.estimator.fit)
+
+
+def subtask(parent: Any, name: str, **options: Any) -> Any:
+    """Return the context that callbacks get for a part of a task; None without any."""
+    return None if parent is None else parent.subcontext(task_name=name, **options)
+
+
+@contextmanager
+def reporting(
+    task: Any, search: Any, fitted: Any = None, **data: Any
+) -> Iterator[None]:
+    """Call scikit-learn's callbacks around a task, and pass them on to ``fitted``."""
+    if task is None:
+        yield
+        return
+    with nullcontext() if fitted is None else task.propagate_callback_context(fitted):
+        task.call_on_fit_task_begin(estimator=search, **data)
+        try:
+            yield
+        finally:
+            task.call_on_fit_task_end(estimator=search, **data)

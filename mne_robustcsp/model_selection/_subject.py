@@ -10,12 +10,11 @@ from sklearn.model_selection import StratifiedGroupKFold
 
 from .._data import (
     Dependence,
-    as_trials,
+    InputSpec,
     check_same_events,
     dependence_of,
     find_names,
-    match_trials,
-    measure,
+    read_trials,
 )
 from ._folds import describe_leak, make_folds
 from ._splitters import Fold, LeaveOneBlockOut
@@ -35,7 +34,7 @@ class LabelledEpochs(NamedTuple):
 
     def time_order(self) -> np.ndarray:
         """Return the indices that undo any shuffling of the trials."""
-        return as_trials(self.epochs).time_order()
+        return read_trials(self.epochs).time_order()
 
 
 class Subject(NamedTuple):
@@ -84,7 +83,7 @@ class SubjectSplitter:
         """Read and divide one subject's Epochs, or a pair of them."""
         if isinstance(data, mne.BaseEpochs):
             trials = self._label(read_good_data(data))
-            dependence = dependence_of(measure(trials.epochs))
+            dependence = dependence_of(read_trials(trials.epochs))
             folds = self._folds(trials, dependence)
             return Subject(trials, trials, folds, describe_leak(folds, dependence))
         parts = data if isinstance(data, tuple | list) else [data]
@@ -134,14 +133,14 @@ class SubjectSplitter:
 def read_good_data(epochs: mne.BaseEpochs) -> mne.BaseEpochs:
     """Return a loaded copy with only the good data channels."""
     epochs = epochs.copy().load_data()
-    return epochs.pick(as_trials(epochs).channels.indices)
+    return epochs.pick(read_trials(epochs).channels.indices)
 
 
 def _leak(train: mne.BaseEpochs, test: mne.BaseEpochs) -> str:
     """Describe the samples that a pair shares, if its trials are cut alike."""
     if (len(train.times), train.info["sfreq"]) != (len(test.times), test.info["sfreq"]):
         return ""
-    both = measure([train, test], np.zeros(len(train) + len(test)))
+    both = read_trials([train, test], np.zeros(len(train) + len(test)))
     first, second = np.split(np.arange(len(both)), [len(train)])
     return describe_leak([(first, second)], dependence_of(both))
 
@@ -169,7 +168,8 @@ def _on_shared_channels(
         )
     train, test = train.pick(np.flatnonzero(rows >= 0)), test.pick(rows[rows >= 0])
     test.rename_channels(dict(zip(test.ch_names, train.ch_names, strict=True)))
-    match_trials(test, as_trials(train).channels)  # the checks that arrays escape
+    # Estimators that get arrays could not check the reference or the rate themselves.
+    InputSpec(read_trials(train).channels).match(test)
     return train, test
 
 

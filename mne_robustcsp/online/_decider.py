@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from copy import deepcopy
-from typing import Any, NamedTuple
+from typing import Any
 
 import mne
 import numpy as np
@@ -12,41 +12,31 @@ import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from .._checks import check_number, check_option
-from .._data import (
-    OTHER_UNIT,
-    lost_samples,
-    other_unit,
-    sizes_of,
-    unit_message,
-)
+from .._data import OTHER_UNIT, lost_samples, relative_amplitudes, unit_message
 from .._threads import single_blas_thread
 from .._warnings import muted, warn
 from ..classification import ADAPTATIONS, SUPERVISED, RobustCSPClassifier, decide
-from ..outliers import OUTLIER_THRESHOLD, LaterTrials, ScoreRules
-from ..verdicts import explain_trial
+from ..outliers import OUTLIER_THRESHOLD, explain_trial
 from ._filter import WindowFilter
-from ._windows import Windows
 
 _SHORTEST_WINDOW_S = 0.25  # two cycles of the mu rhythm
-_DROPOUT_S = 0.1  # no live signal stands still this long on every channel
-_FEWEST_SAMPLES = 8  # with fewer, one jump between two offsets could pass for a size
-_N_PROBES = 5  # a few, so that an artefact in one does not decide
-_FEW_LOST = ScoreRules().most_lost
+_DROPOUT_S = 0.1  # no live signal is constant this long on every channel
+_FEWEST_SAMPLES = 8  # to tell the unit; in fewer, one jump could pass for the amplitude
+_N_PROBES = 5  # pieces that tell the unit, so that an artefact in one does not decide
 _LARGEST_VALUE = 1e30  # beyond any unit, and still within single precision
+# Volts and microvolts differ by a factor in this range, even before any filtering.
+_MICRO = (3e4, 3e7)
+# EEG has this fraction of its power outside its two strongest sources. A huge artefact
+# has less, and so has a filter that rings after a jump.
+_MANY_SOURCES = 1e-4
 
-
-class Row(NamedTuple):
-    """What is known of one window."""
-
-    #: The number of the first sample after it.
-    end: int
-    probabilities: np.ndarray
-    #: Why it is an outlier; empty if it is none.
-    reason: str
+#: One decision: the number of the first sample after the window, the probabilities, and
+#: why the window is an outlier, or "" if it is none.
+Row = tuple[int, np.ndarray, str]
 
 
 class Decider:
-    """Filters, judges and classifies windows in turn, and adapts to the ordinary."""
+    """Cuts a stream into windows, classifies and scores each, and adapts to it."""
 
     def __init__(
         self,
@@ -57,21 +47,19 @@ class Decider:
     ) -> None:
         _check_classifier(classifier, info)
         self.classifier = deepcopy(classifier)
-        calibration = self.classifier.calibration_
-        channels, trial_length = calibration.channels, calibration.n_times
+        spec: Any = self.classifier.input_
+        channels, trial_length = spec.channels, spec.n_times
         # Windows are cut at the nominal rate, and timed at the stream's own.
         self._sfreq, self._clock = channels.rate_of(info, refuse=True), info["sfreq"]
-        self._frame = calibration.frame
+        self._usual_variances, self._band = spec.subspace.channel_variances, spec.band
         if channels.sfreq is None:
             warn(
                 "The model was fitted on an array, so its sampling rate is unknown. "
                 f"Unless that was {self._sfreq:g} Hz, the answers are wrong. Fit with "
                 "info= to have it checked."
             )
-        self._filter = WindowFilter(self.classifier, info, self._sfreq)
-        self._knows_unit = self._knows_reference = False
-        #: The rows of the stream that a window needs.
-        self.picks = self._filter.rows
+        self._filter = WindowFilter(spec, info, self._sfreq)
+        self._knows_unit = False
         #: The samples in a window.
         self.length = trial_length
         if window is not None:
@@ -88,10 +76,25 @@ class Decider:
         # An array of all the fit's channels is read in the order of their recording.
         self._layout = np.argsort(channels.locate_in_array(len(channels)))
         self._no_rows = self._table([], 0)
+        self._recent = np.empty((len(self._filter.rows), 0))
+        self._n_samples = self.n_windows = 0
 
-    def new_windows(self) -> Windows:
-        """Return an empty buffer that cuts the windows for this decider."""
-        return Windows(len(self.picks), self.length, self._step)
+    def windows(self, chunk: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
+        """Yield each window that the next samples of all channels complete.
+
+        It comes after the number of the first sample that no longer belongs to it.
+        """
+        chunk = chunk[self._filter.rows]
+        while chunk.shape[1]:
+            # Rounding each end, and not the step, keeps the decisions from drifting.
+            end = self.length + round(self.n_windows * self._step)
+            part, chunk = np.split(chunk, [end - self._n_samples], axis=1)
+            joined = np.hstack([self._recent, part[:, -self.length :]], dtype=float)
+            self._recent = joined[:, -self.length :]
+            self._n_samples += part.shape[1]
+            if self._n_samples == end:
+                self.n_windows += 1
+                yield end, self._recent
 
     def check_start(
         self, read: Callable[[int, int], np.ndarray], n_samples: int
@@ -105,56 +108,56 @@ class Decider:
         length = min(self.length, n_samples)
         starts = np.unique(np.linspace(0, n_samples - length, _N_PROBES, dtype=int))
         pieces = [read(start, start + length) for start in starts]
-        picked = [piece[self.picks].astype(float) for piece in pieces]
-        usual = self._frame.channel_variances
+        picked = [piece[self._filter.rows].astype(float) for piece in pieces]
+        usual = self._usual_variances
         # Less than a window shows only the largest factors, and needs no filter for it.
         if is_whole := length == self.length:
             picked = [self._in_band(piece) for piece in picked]
-        size = other_unit([piece[: len(usual)] for piece in picked], usual, is_whole)
+        size = _stream_unit([piece[: len(usual)] for piece in picked], usual, is_whole)
         # A dropout can be a thousand times too small, so that is only warned of.
         if size is not None and (size > 1 or size < 0.1 / OTHER_UNIT):
             raise ValueError(unit_message(size))
         self._knows_unit = is_whole and size == 1
-        if not self._knows_reference:
-            self._knows_reference = True
-            self._filter.look_at_reference(pieces[0])
+        self._filter.check_reference(pieces[0])
 
     def decide(self, end: int, window: np.ndarray, known_fault: str = "") -> Row:
         """Decide on (channels, samples), and then adapt unless it is an outlier."""
         fault, gaps = self._unreadable(window), None
-        if self.classifier.calibration_.takes_nan and fault != "too_large":
+        if self.classifier.input_.takes_nan and fault != "too_large":
             lost = lost_samples(window, has_offsets=True)
-            if fault == "missing" and np.isnan(window).mean(axis=1).max() < _FEW_LOST:
+            few = self.classifier.outliers_.most_lost
+            if fault == "missing" and np.isnan(window).mean(axis=1).max() < few:
                 fault = ""
             is_readable = np.isfinite(window[~lost]).all() and lost.mean() < 0.5
             if is_readable and lost.any():
-                window, gaps = self._filter.bridge(window, lost)
+                window, gaps = self._filter.interpolate_gaps(window, lost)
                 known_fault, fault = known_fault or fault, self._unreadable(window)
             elif not is_readable:
                 fault = fault or self._unreadable(window) or "flat"
         if fault:
             return self._undecided(end, known_fault or fault)
-        known_fault = known_fault or self._filter.hidden_fault(window)
-        usual = self._frame.channel_variances
+        known_fault = known_fault or "flat" * self._filter.hides_flat_channel(window)
+        usual = self._usual_variances
         with single_blas_thread():
             filtered = self._filter(window)
             if not self._knows_unit:  # short chunks could not show it
-                size = other_unit([self._in_band(window)], usual, True)
+                size = _stream_unit([self._in_band(window)], usual, True)
                 self._knows_unit = size is not None
                 if size is not None and size != 1:
                     warn(unit_message(size))
-            # Behind a causal filter, a dropout fades away and never stands still.
-            if sizes_of(filtered.var(axis=1)[None], usual)[0] < 1 / OTHER_UNIT:
+            # Behind a causal filter, a dropout decays and is never exactly constant.
+            if relative_amplitudes(filtered.var(1)[None], usual)[0] < 1 / OTHER_UNIT:
                 return self._undecided(end, known_fault or "flat")
-            if gaps is not None:  # for the repair to know
+            if gaps is not None:  # so that the repair rebuilds them
                 filtered = np.where(gaps, np.nan, filtered)
             share = 0.0 if known_fault else self._share_of_trial
             with muted():  # the row says what is wrong
-                probabilities, trial = decide(
+                probabilities, scored = decide(
                     self.classifier, filtered[self._layout], share
                 )
-                reason = known_fault or _reason(trial)
-        return Row(end, probabilities, reason)
+                if not known_fault and scored.scores[0] > OUTLIER_THRESHOLD:
+                    return end, probabilities, explain_trial(scored, 0)[0]
+        return end, probabilities, known_fault
 
     def table(self, decisions: Sequence[Row], first: int = 0) -> pd.DataFrame:
         """Return decisions as rows, numbered from ``first``."""
@@ -164,11 +167,11 @@ class Decider:
     def _table(self, decisions: Sequence[Row], first: int) -> pd.DataFrame:
         classes = self.classifier.classes_
         probabilities = np.reshape(
-            [each.probabilities for each in decisions], (-1, len(classes))
+            [values for _, values, _ in decisions], (-1, len(classes))
         )
-        reasons = np.array([each.reason for each in decisions], str)
+        reasons = np.array([reason for _, _, reason in decisions], str)
         columns = {
-            "time": np.array([each.end for each in decisions]) / self._clock,
+            "time": np.array([end for end, _, _ in decisions]) / self._clock,
             "label": classes[probabilities.argmax(axis=1)],
             "probability": probabilities.max(axis=1),
             "is_outlier": reasons != "",
@@ -182,29 +185,57 @@ class Decider:
 
     def _undecided(self, end: int, reason: str) -> Row:
         n_classes = len(self.classifier.classes_)
-        return Row(end, np.full(n_classes, 1 / n_classes), reason)
+        return end, np.full(n_classes, 1 / n_classes), reason
 
     def _in_band(self, window: np.ndarray) -> np.ndarray:
-        band = self._frame.band
         with np.errstate(all="ignore"):
-            return (
-                self._filter(window)
-                if band is None
-                else band.limit(self._filter(window))
-            )
+            filtered = self._filter(window)
+            return filtered if self._band is None else self._band.limit(filtered)
 
     def _unreadable(self, window: np.ndarray) -> str:
-        """Return the reason if a window is not worth the classifier's opinion."""
+        """Return why a window cannot be classified, or "" if it can."""
         peak = np.abs(window).max()
         if not peak < _LARGEST_VALUE:
             return "too_large" if np.isfinite(peak) else "missing"
         moves = np.flatnonzero((window[:, 1:] != window[:, :-1]).any(axis=0))
-        stillest = np.diff(moves, prepend=-1, append=self.length - 1).max()
-        return "flat" if stillest >= min(_DROPOUT_S * self._sfreq, self.length) else ""
+        longest_pause = np.diff(moves, prepend=-1, append=self.length - 1).max()
+        return (
+            "flat"
+            if longest_pause >= min(_DROPOUT_S * self._sfreq, self.length)
+            else ""
+        )
 
 
-def _reason(trial: LaterTrials) -> str:
-    return explain_trial(trial, 0).reason if trial.scores[0] > OUTLIER_THRESHOLD else ""
+def _stream_unit(
+    pieces: Iterable[np.ndarray], usual: np.ndarray, is_filtered: bool
+) -> float | None:
+    """Return the factor of a stream's unit, 1 for the fit's, or None if unclear.
+
+    Most pieces (channels, samples) must agree, and look like EEG.
+    """
+    sizes = []
+    for piece in pieces:
+        with np.errstate(all="ignore"):
+            signals = piece if is_filtered else np.diff(piece)
+            moving = (usual > 0) & (np.ptp(signals, axis=1) > 0)
+            signals = signals[moving] / np.sqrt(usual[moving, None])
+            products = signals @ signals.T / signals.shape[1]
+        if not (moving.any() and np.isfinite(products).all() and products.any()):
+            continue
+        size = float(np.sqrt(np.median(products.diagonal())))
+        ratio = max(size, 1 / size) if size else np.inf
+        if not (ratio > OTHER_UNIT if is_filtered else _MICRO[0] < ratio < _MICRO[1]):
+            sizes.append(1.0)
+        elif size > 1 if len(products) < 3 else _is_eeg(products, size):
+            sizes.append(size)
+    return sorted(sizes)[len(sizes) // 2] if sizes else None
+
+
+def _is_eeg(products: np.ndarray, size: float) -> bool:
+    if size < 1 / _MICRO[1]:  # what rounding leaves of a dropout
+        return False
+    powers = np.linalg.eigvalsh(products)
+    return bool(powers[:-2].sum() > _MANY_SOURCES * powers.sum())
 
 
 def _check_classifier(classifier: Any, info: Any) -> None:

@@ -1,49 +1,38 @@
-"""What ordinary signal is, and from that: repairs, scores, reasons and segments."""
+"""What clean signal is, and from that: outlier scores, their reasons, and repair."""
 
-from ._judge import (
-    Judge,
-    Judged,
-    LaterTrials,
-    NormJudge,
-    judge_together,
-    measures_of,
+from ._clean import UNIQUE_FRACTION, VARIANCE, channel_profiles, log_unique_variance
+from ._reasons import explain_trial, worst_channels
+from ._repair import Damage, RepairModel
+from ._scores import (
+    LEAST_WEIGHT,
+    OUTLIER_THRESHOLD,
+    NormalTrials,
+    OutlierModel,
+    TrialScores,
     profiles_of,
+    warn_of_lost_trials,
 )
-from ._norms import OUTLIER_THRESHOLD, Measures, Norm, Reference, ScoreRules
-from ._ordinary import Limits, Ordinary
-from ._profiles import SHARE, VARIANCE, Faults, own_levels, trial_profiles, usual_levels
-from ._reasons import Explanation, explain
-from ._repair import Damage, Repairer, RepairRules, fit_repair
-from ._samples import SampleRepairer
-from ._trial_repair import TrialRepair
+from ._segments import find_segments
+from ._trial_repair import TrialRepair, fit_to_samples, repair_samples
 
 __all__ = [
+    "LEAST_WEIGHT",
     "OUTLIER_THRESHOLD",
-    "SHARE",
+    "UNIQUE_FRACTION",
     "VARIANCE",
     "Damage",
-    "Explanation",
-    "Faults",
-    "Judge",
-    "Judged",
-    "LaterTrials",
-    "Limits",
-    "Measures",
-    "Norm",
-    "NormJudge",
-    "Ordinary",
-    "Reference",
-    "RepairRules",
-    "Repairer",
-    "SampleRepairer",
-    "ScoreRules",
+    "NormalTrials",
+    "OutlierModel",
+    "RepairModel",
     "TrialRepair",
-    "explain",
-    "fit_repair",
-    "judge_together",
-    "measures_of",
-    "own_levels",
+    "TrialScores",
+    "channel_profiles",
+    "explain_trial",
+    "find_segments",
+    "fit_to_samples",
+    "log_unique_variance",
     "profiles_of",
-    "trial_profiles",
-    "usual_levels",
+    "repair_samples",
+    "warn_of_lost_trials",
+    "worst_channels",
 ]

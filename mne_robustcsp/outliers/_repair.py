@@ -1,52 +1,57 @@
 """Rebuild the damaged part of each trial from the rest of it.
 
 Signals are (trials, channels, samples). Flat, bridged and lost channels are predicted
-from the others. Then directions of gross variance are faded out while they are loud.
+from the others. Then an artefact's directions are faded out while their power is high.
 """
 
+from __future__ import annotations
+
 from collections.abc import Container
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from .._math.linalg import eigh, inverse_amplitudes
+from .._data import Band
+from .._math.linalg import covariances_of, eigh, filtered_power, inverse_amplitudes
 from .._math.robust import median
-from .._storage import stored
-from ._ordinary import Limits, Ordinary, calm_mean, describe
-from ._profiles import SHARE, VARIANCE, Faults, own_levels, trial_profiles, usual_levels
-from ._recurring import Source, with_recurring
+from ._clean import (
+    BRIDGED,
+    FLAT,
+    UNIQUE_FRACTION,
+    VARIANCE,
+    CleanCovariance,
+    channel_profiles,
+    fit_clean_covariance,
+    is_bridged,
+    is_flat,
+    log_unique_variance,
+    usual_log_variance,
+)
 
 _SAMPLES_PER_CHANNEL = 3  # that a piece of a trial needs to show a covariance
+# A source recurs if it is in at least so many trials, and this fraction of them.
+_FEWEST_TRIALS, _LEAST_FRACTION = 4, 0.08
+_SAME_SIZE = 0.25  # each of two trials has this much of the other's source, in variance
+_MOST = 0.8  # what counts as most of a pattern, of a channel's variance, or of a class
 
 
-@stored("RepairRules", "limits", "faults", "loud", "fading", "smoothing", "electrode")
-@dataclass(frozen=True)
-class RepairRules:
-    """The constants of a repair."""
+@dataclass
+class Damage:
+    """What a repair took out of one trial."""
 
-    limits: Limits = Limits()
-    faults: Faults = Faults()
-    #: An artefact fades above this multiple of the trial's level, by this power of it.
-    loud: float = 3.0
-    fading: float = 1.5
-    #: The standard deviation of a moment, in independent samples: 65 ms for 8-30 Hz.
-    smoothing: float = 3.0
-    #: An artefact that spans this share of an electrode's direction is on it.
-    electrode: float = 0.99
-
-
-class Damage(NamedTuple):
-    """What was taken out of one trial."""
-
-    #: The share of the directions at each sample.
+    #: The fraction of the directions that was removed, at each sample.
     lost: np.ndarray
-    #: Maps undamaged signals to about what is left of them, (channels, channels).
+    #: Maps clean signal to about what is left of it, (channels, channels).
     kept: np.ndarray
-    #: The loudest source, if there was one.
-    source: Source | None
+    #: The faded directions, if any: orthonormal columns after whitening, largest last.
+    axes: Any = None
+    #: The fraction of the trial in which the largest was faded, and whether it is known
+    #: to be the noise of one or more electrodes.
+    duration: float = 0.0
+    is_electrode: bool = False
 
     @property
     def share(self) -> float:
@@ -54,185 +59,215 @@ class Damage(NamedTuple):
         return float(self.lost.mean())
 
 
-@stored("Repairer", "ordinary", "levels", "rules")
 @dataclass(eq=False)
-class Repairer:
-    """Repairs each trial on its own. ``density`` is independent samples per sample."""
+class RepairModel:
+    """What clean signal is in each band. It repairs every trial on its own."""
 
-    ordinary: Ordinary
-    #: Each channel's log variance in the quieter trials, against which it can be flat.
-    levels: np.ndarray
-    rules: RepairRules
+    #: The clean covariance, (bands, channels, channels). There is one band.
+    mean: np.ndarray
+    #: Each channel's log variance at its lower quartile, (bands, channels).
+    log_variances: np.ndarray
+    #: Independent samples per sample: twice the bandwidth in cycles per sample.
+    density: float = 1.0
+    #: Says which drift and hum are set aside during the repair of unfiltered trials.
+    band: Band | None = None
+    floor: float = CleanCovariance.floor
+    artifact_ratio: float = CleanCovariance.artifact_ratio
+    further_ratio: float = CleanCovariance.further_ratio
+    flat: float = FLAT
+    bridged: float = BRIDGED
+    #: An artefact is faded where its power exceeds ``fade_ratio`` times the trial's
+    #: background. The gain is that excess to the power of minus ``fading``.
+    fade_ratio: float = 3.0
+    fading: float = 1.5
+    #: Power is smoothed by a Gaussian of so many independent samples: 65 ms at 8-30 Hz.
+    smoothing: float = 3.0
+    #: An artefact is on an electrode if it spans this fraction of that one's direction.
+    electrode: float = 0.99
+
+    @classmethod
+    def fit(
+        cls,
+        signals: np.ndarray,
+        gaps: dict[int, np.ndarray],
+        density: float = 1.0,
+        smallest_class: float = 0.5,
+        outliers: Container[int] = (),
+    ) -> tuple[RepairModel, dict[int, Damage]]:
+        """Learn what clean signal is, and repair the same trials in place.
+
+        ``smallest_class`` is its fraction of the trials. A strong source in one of the
+        trials ``outliers`` is an artefact even if it recurs.
+        """
+        covariances, n_samples = covariances_of(signals), density * signals.shape[-1]
+        profiles = channel_profiles(covariances)
+        quiet = usual_log_variance(profiles, 0.25)
+        clean = _fit_to_pieces(signals, covariances, n_samples)
+        candidates = clean.candidates(covariances, n_samples)
+        intact = ~candidates & ~is_flat(profiles, quiet).any(axis=1)
+        if intact.sum() >= len(signals) / 3:
+            clean = clean.refitted(covariances, intact)
+        model = cls(clean.mean[None], quiet[None], density)
+        for is_last in (False, True):
+            clean = model.clean
+            candidates[candidates] = clean.candidates(
+                covariances[candidates], n_samples
+            )
+            found = model.repaired(signals, profiles, candidates, gaps, density)
+            sources = {t: each for t, (_, each) in found.items() if t not in outliers}
+            recurring = _recurring_sources(sources, covariances, clean, smallest_class)
+            if is_last or not recurring.any():
+                break
+            model = replace(model, mean=model.mean + recurring)
+        return model, _apply(found, signals)
+
+    @cached_property
+    def clean(self) -> CleanCovariance:
+        """The clean covariance, with its whitening and its limits."""
+        (mean,) = self.mean
+        return CleanCovariance(
+            mean, self.floor, self.artifact_ratio, self.further_ratio
+        )
 
     def repair(
         self, signals: np.ndarray, gaps: dict[int, np.ndarray], density: float = 1.0
     ) -> dict[int, Damage]:
         """Repair in place. ``gaps`` has the lost (channels, samples) of some trials."""
         covariances = covariances_of(signals)
-        suspects = self.ordinary.suspects(covariances, density * signals.shape[-1])
-        profiles = trial_profiles(covariances)
-        return _apply(
-            self.repaired(signals, profiles, suspects, gaps, density), signals
-        )
+        candidates = self.clean.candidates(covariances, density * signals.shape[-1])
+        profiles = channel_profiles(covariances)
+        found = self.repaired(signals, profiles, candidates, gaps, density)
+        return _apply(found, signals)
 
     def repaired(
         self,
         signals: np.ndarray,
         profiles: np.ndarray,
-        suspects: np.ndarray,
+        candidates: np.ndarray,
         gaps: dict[int, np.ndarray],
         density: float,
     ) -> dict[int, tuple[np.ndarray, Damage]]:
-        """Return the trials that need repair, repaired, by their index."""
-        flat, bridged = self.faulty_channels(profiles)
-        needy = np.flatnonzero(suspects | (flat | bridged).any(axis=1)).tolist()
-        found = {}
-        for trial in sorted({*needy, *gaps}):
-            # Single precision could not subtract so large an artefact.
-            is_vast = (profiles[trial, VARIANCE] - self.levels).max() > np.log(1e6)
-            signal = signals[trial].astype(float if is_vast else signals.dtype)
-            size = len(signal)
-            damage = Damage(np.zeros(signal.shape[1]), np.eye(size), None)
-            if flat[trial].any() or bridged[trial].any() or trial in gaps:
+        """Return repaired copies of the trials that need repair, by their index."""
+        flat, bridged = self._faulty_channels(profiles)
+        faulty, found = (flat | bridged).any(axis=1), {}
+        for trial in sorted({*np.flatnonzero(candidates | faulty).tolist(), *gaps}):
+            # Single precision cannot subtract an artefact a thousand times the EEG.
+            rise = (profiles[trial, VARIANCE] - self.log_variances).max()
+            signal = signals[trial].astype(
+                float if rise > np.log(1e6) else signals.dtype
+            )
+            damage = Damage(np.zeros(signal.shape[1]), np.eye(len(signal)))
+            if faulty[trial] or trial in gaps:
                 missing = flat[trial, :, None] | gaps.get(trial, False)
-                bridges = _bridges(
-                    covariances_of(signal), bridged[trial] & ~flat[trial]
-                )
-                damage = self._predict(signal, missing, bridges)
-            damage = self._fade(signal, damage, density)
+                copies = bridged[trial] & ~flat[trial]
+                bridges = _bridges(covariances_of(signal), copies)
+                damage = self._predict_missing(signal, missing, bridges)
+            damage = self._fade_artifact(signal, damage, density)
             if damage.lost.any():
                 found[trial] = signal, damage
         return found
 
-    def faulty_channels(self, profiles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _faulty_channels(self, profiles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Flag (trials, channels) the flat signals, and the bridged ones."""
-        usual, faults = self._profile, self.rules.faults
-        live = self.ordinary.mean.diagonal() > 0
-        # A trial that shrank on all channels alike still has its signal, if it has any.
-        changes = (profiles[:, VARIANCE] - self.levels)[:, live]
-        shrunk = changes.max(axis=1, keepdims=True, initial=4 * np.log(faults.flat))
-        shrunk = np.minimum(shrunk, 0)
-        flat = faults.are_flat(profiles, self.levels + shrunk)
-        bridged = faults.are_bridged(profiles, own_levels(usual) + shrunk, usual[SHARE])
-        return flat & live, bridged & live
+        usual, live = self._profile, self.clean.variances > 0
+        (quiet,) = self.log_variances
+        # A trial that is smaller on all channels alike is not flat, down to a limit.
+        changes = (profiles[:, VARIANCE] - quiet)[:, live]
+        drop = changes.max(axis=1, keepdims=True, initial=4 * np.log(self.flat))
+        drop = np.minimum(drop, 0)
+        unique = log_unique_variance(usual) + drop
+        return (
+            live & is_flat(profiles, quiet + drop, self.flat),
+            live & is_bridged(profiles, unique, usual[UNIQUE_FRACTION], self.bridged),
+        )
 
     @cached_property
     def _profile(self) -> np.ndarray:
-        return trial_profiles(self.ordinary.mean[None])[0]
+        return channel_profiles(self.mean)[0]
 
-    def _predict(
+    def _predict_missing(
         self, signal: np.ndarray, missing: np.ndarray, bridges: np.ndarray
     ) -> Damage:
-        """Give what is missing the value that makes each sample most ordinary."""
-        whiten, identity = self.ordinary.whiten, np.eye(len(signal))
-        live = self.ordinary.mean.diagonal() > 0
+        """Replace what is missing by its regression on the other channels, in place."""
+        whiten, identity = self.clean.whiten, np.eye(len(signal))
+        live = self.clean.variances > 0
         missing = np.broadcast_to(missing, signal.shape) & live[:, None]
+        # Samples that lack the same channels share one regression.
         states = np.packbits(missing, axis=0).T.copy()
         states = states.view(f"V{states.shape[1]}").ravel()
         kept = np.zeros_like(identity)
         for state in np.unique(states):
-            moments = np.flatnonzero(states == state)
-            channels = missing[:, moments[0]]
-            rest = 0 * identity
-            # With every channel lost, the interpolation is all that there is.
-            if not channels[live].all():
-                errors = np.c_[identity[:, channels], bridges]
-                rest = identity - errors @ np.linalg.pinv(whiten @ errors) @ whiten
-                signal[:, moments] = rest @ signal[:, moments]
-            kept += rest * (len(moments) / len(states))
+            times = np.flatnonzero(states == state)
+            channels = missing[:, times[0]]
+            if channels[live].all():  # the interpolation over time has to do
+                continue
+            errors = np.c_[identity[:, channels], bridges]
+            rest = identity - errors @ np.linalg.pinv(whiten @ errors) @ whiten
+            signal[:, times] = rest @ signal[:, times]
+            kept += rest * (len(times) / len(states))
         lost = (missing.sum(axis=0) + bridges.shape[1]) / max(live.sum(), 1)
-        return Damage(np.minimum(lost, 1), kept, None)
+        return Damage(np.minimum(lost, 1), kept)
 
-    def _fade(self, signal: np.ndarray, damage: Damage, density: float) -> Damage:
-        ordinary, rules, n_times = self.ordinary, self.rules, signal.shape[1]
-        whiten = ordinary.whiten.astype(signal.dtype)
-        white, n_samples = whiten @ signal, density * n_times
-        if damage.lost.any() and not ordinary.suspects(
+    def _fade_artifact(
+        self, signal: np.ndarray, damage: Damage, density: float
+    ) -> Damage:
+        """Attenuate an artefact's directions while their power is high, in place."""
+        clean, n_times = self.clean, signal.shape[1]
+        white, n_samples = clean.whiten.astype(signal.dtype) @ signal, density * n_times
+        if damage.lost.any() and not clean.candidates(
             covariances_of(signal[None]), n_samples
         ):
             return damage
         axes = eigh(covariances_of(white))[1]
-        sources, width = axes.T @ white, rules.smoothing / density
+        sources, width = axes.T @ white, self.smoothing / density
         powers = np.vecdot(sources, sources) / n_times
-        # Most of the time, most directions are ordinary, even in a burst on them all.
+        # The median over time gives the background even under a burst on all channels.
         length = int(np.clip(4 * width, 1, n_times))
         pieces = sources[:, : n_times // length * length].reshape(len(axes), -1, length)
-        level = ordinary.level(median(np.vecdot(pieces, pieces).T) / length, n_samples)
-        gross = ordinary.artefact(powers, level, n_samples)
-        if not gross.any():
+        medians = median(np.vecdot(pieces, pieces).T) / length
+        background = clean.background(medians, n_samples)
+        is_artifact = clean.is_artifact(powers, background, n_samples)
+        if not is_artifact.any():
             return damage
-        axes, is_electrode = self._snapped(axes[:, gross], white)
+        axes, is_electrode = self._snap_to_channels(axes[:, is_artifact], white)
         sources = axes.T @ white
-        excess = gaussian_filter1d(sources**2, width) / (rules.loud * level)
-        gains = np.maximum(excess, 1) ** -rules.fading
-        patterns = ordinary.colour @ axes
+        excess = gaussian_filter1d(sources**2, width) / (self.fade_ratio * background)
+        gains = np.maximum(excess, 1) ** -self.fading
+        patterns = clean.unwhiten @ axes
         signal -= patterns @ (sources * (1 - gains))
-        shares = np.square(gains).mean(axis=1)
-        filters = (1 - np.sqrt(shares))[:, None] * axes.T @ ordinary.whiten
-        lost = damage.lost + (1 - gains**2).sum(axis=0) / ordinary.rank
-        source = Source(axes, 1 - shares[-1], is_electrode)
+        left = np.square(gains).mean(axis=1)
+        filters = (1 - np.sqrt(left))[:, None] * axes.T @ clean.whiten
+        lost = damage.lost + (1 - gains**2).sum(axis=0) / clean.rank
         kept = damage.kept - patterns @ (filters @ damage.kept)
-        return Damage(np.minimum(lost, 1), kept, source)
+        return Damage(np.minimum(lost, 1), kept, axes, 1 - left[-1], is_electrode)
 
-    def _snapped(self, axes: np.ndarray, white: np.ndarray) -> tuple[np.ndarray, bool]:
-        """Make directions that are nearly electrodes exactly so; the loudest last.
+    def _snap_to_channels(
+        self, axes: np.ndarray, white: np.ndarray
+    ) -> tuple[np.ndarray, bool]:
+        """Make directions that are nearly single channels exactly so; the largest last.
 
-        As found, they also take along what the other channels share with the artefact.
-        Also tell whether the loudest is on electrodes.
+        As estimated, they would also remove EEG that correlates with the artefact by
+        chance. The second result tells whether the largest is on single channels.
         """
-        electrodes = self.ordinary.whiten.T.astype(axes.dtype)
-        electrodes *= inverse_amplitudes(np.vecdot(electrodes, electrodes))[:, None]
-        inside = np.square(electrodes @ axes).sum(axis=1) > self.rules.electrode
+        channels = self.clean.whiten.T.astype(axes.dtype)
+        channels *= inverse_amplitudes(np.vecdot(channels, channels))[:, None]
+        inside = np.square(channels @ axes).sum(axis=1) > self.electrode
         if not 0 < inside.sum() <= axes.shape[1]:
             return axes, False
-        exact = np.linalg.qr(electrodes[inside].T).Q
+        exact = np.linalg.qr(channels[inside].T).Q
         rest = np.linalg.svd(axes - exact @ (exact.T @ axes), full_matrices=False).U
         span = np.c_[exact, rest[:, : axes.shape[1] - exact.shape[1]]]
         axes = span @ eigh(covariances_of(span.T @ white))[1]
         return axes, bool(np.square(axes[:, -1] @ exact).sum() > 0.5)
 
 
-def fit_repair(
-    signals: np.ndarray,
-    gaps: dict[int, np.ndarray],
-    rules: RepairRules,
-    density: float = 1.0,
-    rarest_class: float = 0.5,
-    no_task: Container[int] = (),
-) -> tuple[Repairer, dict[int, Damage]]:
-    """Learn what is ordinary, and repair the same trials in place.
+def _fit_to_pieces(
+    signals: np.ndarray, covariances: np.ndarray, n_samples: float
+) -> CleanCovariance:
+    """Estimate the clean covariance, from pieces of trials if there are few channels.
 
-    ``rarest_class`` is the share of the trials that the smallest class has. What stands
-    out in the trials ``no_task`` is damage, even if it recurs.
+    On few channels all artefacts look alike, but most pieces of a trial have none.
     """
-    covariances, n_samples = covariances_of(signals), density * signals.shape[-1]
-    profiles = trial_profiles(covariances)
-    levels = usual_levels(profiles, 0.25)
-    ordinary = _describe_pieces(signals, covariances, n_samples, rules.limits)
-    suspects = ordinary.suspects(covariances, n_samples)
-    intact = ~suspects & ~rules.faults.are_flat(profiles, levels).any(axis=1)
-    if intact.sum() >= len(signals) / 3:
-        ordinary = Ordinary(calm_mean(covariances, ordinary, intact), rules.limits)
-    for is_last in (False, True):
-        repairer = Repairer(ordinary, levels, rules)
-        suspects[suspects] = ordinary.suspects(covariances[suspects], n_samples)
-        found = repairer.repaired(signals, profiles, suspects, gaps, density)
-        sources = {
-            t: each.source
-            for t, (_, each) in found.items()
-            if each.source and t not in no_task
-        }
-        wider = with_recurring(sources, covariances, ordinary, rarest_class)
-        if is_last or wider is None:
-            break
-        ordinary = wider
-    return repairer, _apply(found, signals)
-
-
-def _describe_pieces(
-    signals: np.ndarray, covariances: np.ndarray, n_samples: float, limits: Limits
-) -> Ordinary:
-    """On few channels artefacts look alike, but most pieces of a trial have none."""
     n_trials, size, n_times = signals.shape
     if (count := min(int(n_samples) // (_SAMPLES_PER_CHANNEL * size), 6)) > 1:
         pieces = signals[..., : n_times // count * count]
@@ -241,7 +276,48 @@ def _describe_pieces(
         n_samples /= count
     active = np.flatnonzero(covariances.any(axis=(1, 2)))
     active = active if len(active) else np.arange(len(covariances))
-    return describe(covariances, active, n_samples, limits).ordinary
+    return fit_clean_covariance(covariances, active, n_samples)[0]
+
+
+def _recurring_sources(
+    damage: dict[int, Damage],
+    covariances: np.ndarray,
+    clean: CleanCovariance,
+    smallest_class: float,
+) -> np.ndarray:
+    """Return the covariance of the faded sources that belong to the recording.
+
+    Artefacts differ from trial to trial. A lasting source that comes back with the same
+    pattern and about the same size is due to the task, or to a change in the recording.
+    """
+    added = np.zeros_like(clean.mean)
+    trials = [trial for trial, each in damage.items() if each.duration > 0.5]
+    if len(trials) < _FEWEST_TRIALS:
+        return added
+    largest = np.array([damage[trial].axes[:, -1] for trial in trials])
+    patterns, filters = largest @ clean.unwhiten.T, largest @ clean.whiten
+    powers = filtered_power(filters.astype(covariances.dtype), covariances[trials])
+    spanned = [np.square(largest @ damage[t].axes).sum(axis=1) for t in trials]
+    has_source = (powers > _SAME_SIZE * powers.diagonal()) & (np.array(spanned) > _MOST)
+    counts = (has_source & has_source.T).sum(axis=1)
+
+    # Volume conduction spreads a brain source over neighbouring channels. A source on
+    # one channel is more likely a loose electrode, unless it is as frequent as a class.
+    energies = np.square(patterns * inverse_amplitudes(clean.variances))
+    fractions = channel_profiles(clean.mean[None])[0, UNIQUE_FRACTION]
+    is_electrode = energies.max(axis=1) > _MOST * energies.sum(axis=1)
+    is_electrode |= np.array([damage[trial].is_electrode for trial in trials])
+    is_electrode &= fractions[energies.argmax(axis=1)] < np.log(_MOST)  # has neighbours
+    # A loose reference electrode adds the same to every channel.
+    is_electrode |= patterns.std(axis=1) < (1 - _MOST) * np.abs(patterns.mean(axis=1))
+    needed = np.where(is_electrode, _MOST * smallest_class, _LEAST_FRACTION)
+    recurs = counts >= np.maximum(needed * len(covariances), _FEWEST_TRIALS)
+    # Dividing by the count adds each source once, at its full size, however rare it is.
+    for trial, count in zip(np.array(trials)[recurs], counts[recurs], strict=True):
+        axes = damage[trial].axes
+        source = clean.unwhiten @ axes @ (axes.T @ clean.whiten)
+        added += source @ covariances[trial] @ source.T / count
+    return added
 
 
 def _apply(
@@ -252,19 +328,12 @@ def _apply(
     return {trial: damage for trial, (_, damage) in found.items()}
 
 
-def covariances_of(signals: np.ndarray) -> np.ndarray:
-    """Return the covariances about zero of (..., channels, samples)."""
-    products = signals @ signals.mT
-    products *= 1 / signals.shape[-1]
-    return products
-
-
 def _bridges(covariance: np.ndarray, bridged: np.ndarray) -> np.ndarray:
     """Return a column for each bridged pair: the difference that the bridge removed."""
     gains = inverse_amplitudes(covariance.diagonal())
-    likeness = np.abs(covariance * np.outer(gains, gains)) - np.eye(len(gains))
+    correlations = np.abs(covariance * np.outer(gains, gains)) - np.eye(len(gains))
     pairs = {
-        tuple(sorted((channel, likeness[channel].argmax())))
+        tuple(sorted((channel, correlations[channel].argmax())))
         for channel in np.flatnonzero(bridged)
     }
     first, second = np.eye(len(gains))[np.array(sorted(pairs), int).reshape(-1, 2).T]

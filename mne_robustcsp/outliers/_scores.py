@@ -1,157 +1,364 @@
-"""Score trials among themselves: find the norm of each segment, and of a class."""
+"""Outlier scores: how far whole trials, as recorded, lie from the normal ones.
+
+A trial's score is the largest of three, each in robust standard deviations: for the
+Wishart deviance of its covariance, for the channel whose unique variance has changed
+most, and for the channel that is most nearly a copy of another.
+"""
+
+from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
+from .._data import Trials, frequencies_in, pass_band
 from .._math.linalg import (
     diagonals,
     invert,
+    log_determinants,
     traces,
     weighted_mean,
     with_ridge,
 )
 from .._math.robust import MAD_TO_STD, median
-from ._norms import FLAT_SCORE, OUTLIER_THRESHOLD, Measures, Norm, Reference, ScoreRules
-from ._ordinary import Limits, describe
-from ._profiles import SHARE, own_levels, usual_levels
+from .._warnings import warn
+from ._clean import (
+    BRIDGED,
+    FLAT,
+    UNIQUE_FRACTION,
+    channel_profiles,
+    fit_clean_covariance,
+    is_flat,
+    log_unique_variance,
+    usual_log_variance,
+)
+from ._segments import find_segments
 
-RULES = ScoreRules()
-_ORDINARY_SCORE = 5.0  # the largest of a few hundred z-scores stays below it
-_LASTING_FAULT_SCORE = 20.0  # a flagged trial then weighs below a thousandth
-# A few trials can agree or differ by chance. So each spread is moved halfway, on a log
-# axis, to what EEG usually has.
-_USUAL_DEVIANCE_SPREAD = 0.2  # relative to the median deviance
-_USUAL_LEVEL_SPREAD = 0.28  # of a log variance
-# A direction or a channel must about triple its variance to be flagged.
-_LEAST_DEVIANCE_SPREAD, _LEAST_LEVEL_SPREAD = 0.1, 0.15
-_WHOLE_CLASS = 0.75  # more of a class than scattered artefacts reach
+#: In real EEG the scores of normal trials have a long tail. Artefacts lie far beyond.
+OUTLIER_THRESHOLD = 8.0
+FLAT_SCORE = 1000.0  # of a trial with a flat channel
+LEAST_WEIGHT = 1e-30  # so that a class has a mean even if all its trials are outliers
+_NORMAL_SCORE = 5.0  # the largest of a few hundred z-scores stays below it
+_LASTING_FAULT_SCORE = 20.0  # a flagged trial then weighs less than a thousandth
+# A few trials can agree or differ by chance. So each standard deviation is moved
+# halfway, on a log axis, to what EEG usually has.
+_USUAL_DEVIANCE_STD = 0.2  # relative to the median deviance
+_USUAL_CHANNEL_STD = 0.28  # of a log variance
+# With these lower limits, a direction or a channel must about triple its variance.
+_LEAST_DEVIANCE_STD, _LEAST_CHANNEL_STD = 0.1, 0.15
+_WHOLE_CLASS = 0.75  # scattered artefacts do not reach this fraction of a class
 
-#: Returns the measures of covariances that no recorded trial has.
-Measurer = Callable[[np.ndarray], Measures]
+#: What trials are scored by: their covariances in the subspace, the log-determinants of
+#: those, and the profiles of their channels.
+Features = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
-def score_together(
-    trials: Measures,
-    codes: np.ndarray,
-    segments: np.ndarray,
-    faulty: np.ndarray,
-    n_samples: int,
-    measure: Measurer,
-) -> tuple[np.ndarray, Reference]:
-    """Return the score of each trial among the others, and the reference.
+@dataclass
+class NormalTrials:
+    """The statistics of the normal trials of a segment, or of one class in it."""
 
-    ``segments`` and ``faulty`` are those of ``find_segments``. A trial has
-    ``n_samples`` independent samples.
-    """
-    scores, norms = np.empty(len(codes)), []
-    for first, stop in pairwise(np.searchsorted(segments, range(segments[-1] + 2))):
-        part = slice(first, stop)
-        own, sound = trials.of(part), ~faulty[part]
-        found, norm = _score_segment(
-            own, sound if sound.any() else ~sound, n_samples, measure
+    #: The inverse and the log-determinant of their mean covariance.
+    precision: np.ndarray
+    logdet: float
+    #: The factor by which that mean's own sampling error inflates a deviance from it.
+    inflation: float
+    #: The median and the robust standard deviation of their deviances.
+    deviance: float
+    deviance_std: float
+    #: For each channel: the same for the log unique variance, and the median log unique
+    #: fraction.
+    unique: np.ndarray
+    unique_std: np.ndarray
+    unique_fraction: np.ndarray
+
+
+@dataclass(eq=False)
+class TrialScores:
+    """Trials with their outlier scores and weights, in input order."""
+
+    trials: Trials
+    scores: np.ndarray
+    weights: np.ndarray
+    model: OutlierModel
+    #: From 0, growing at each lasting change. None if the scores did not use segments.
+    segments: Any
+
+
+@dataclass(eq=False)
+class OutlierModel:
+    """What later trials are compared with. A trial is normal if any group finds so."""
+
+    groups: list[NormalTrials]
+    #: Each channel's usual log variance, against which it can be flat.
+    log_variances: np.ndarray
+    n_times: int
+    flat: float = FLAT
+    bridged: float = BRIDGED
+    #: The score up to which a trial counts fully. Its worst channel has about that.
+    full_weight: float = 2.0
+    #: Log weight lost per unit of score. A trial at the threshold weighs 0.17.
+    steepness: float = 0.3
+    #: How much a channel's drop counts. Rhythms pause, so drops are common in EEG.
+    drop_discount: float = 0.5
+    #: A calibration does not show how far the EEG drifts. So later trials get at least
+    #: these standard deviations: of the deviance over its median, and of a channel.
+    later_deviance_std: float = 1.0
+    later_channel_std: float = 0.4
+    #: The fraction of a channel's samples that may be NaN in a normal trial.
+    most_lost: float = 0.05
+
+    @classmethod
+    def fit(cls, trials: Trials, codes: np.ndarray | None = None) -> TrialScores:
+        """Split trials into segments, and score each among the others of its segment.
+
+        ``codes`` are the classes, from 0. The result holds the fitted model.
+        """
+        classes = np.zeros(len(trials), int) if codes is None else codes
+        subspace, order = trials.subspace, trials.time_order()
+
+        def features_of(matrices: np.ndarray) -> Features:
+            used = subspace.channel_variances > 0
+            channels = subspace.expand(matrices)[:, used][:, :, used]
+            logdets = log_determinants(matrices, subspace.variances, trials.ridge)
+            return matrices, logdets, channel_profiles(channels)
+
+        def compute() -> tuple[OutlierModel, np.ndarray, np.ndarray]:
+            features = _features(trials)
+            if (order != np.arange(len(order))).any():
+                features = _subset(features, order)
+            n_samples = len(frequencies_in(pass_band(trials), trials.n_times))
+            return cls.fit_features(
+                features, classes[order], trials.n_times, n_samples, features_of
+            )
+
+        # The candidates of a search differ only in what comes after this step.
+        settings, places = (subspace, classes.tobytes()), np.argsort(order)
+        model, scores, segments = trials.cached("scores", settings, compute)
+        return model.with_weights(trials, scores[places], segments[places])
+
+    @classmethod
+    def fit_features(
+        cls,
+        features: Features,
+        codes: np.ndarray,
+        n_times: int,
+        n_samples: int,
+        features_of: Callable[[np.ndarray], Features],
+    ) -> tuple[OutlierModel, np.ndarray, np.ndarray]:
+        """Return the model, the scores and the segments, for trials in time order.
+
+        A trial has ``n_samples`` independent samples. ``features_of`` returns the
+        features of any covariances in the subspace.
+        """
+        profiles, scores = features[2], np.empty(len(codes))
+        model = cls([], usual_log_variance(profiles), n_times)
+        segments, faulty = find_segments(profiles, codes)
+        for first, stop in pairwise(np.searchsorted(segments, range(segments[-1] + 2))):
+            part = slice(first, stop)
+            own, sound = _subset(features, part), ~faulty[part]
+            scores[part], normal = _score_segment(
+                model, own, sound if sound.any() else ~sound, n_samples, features_of
+            )
+            model.groups.append(normal)
+            _score_distinct_classes(model, own, codes[part], sound, scores[part])
+        # A trial in a lasting fault loses its weight even if its score is only modest.
+        lost = faulty & (scores > OUTLIER_THRESHOLD)
+        scores[lost] = _LASTING_FAULT_SCORE + np.log(scores[lost]) / model.steepness
+        scores[model.flat_channels(profiles).any(axis=1)] = FLAT_SCORE
+        return model, scores, segments
+
+    def score(self, trials: Trials) -> TrialScores:
+        """Score later trials, each on its own and without its label."""
+        scores = self.score_features(_features(trials), trials.n_times)
+        return self.with_weights(trials, scores, None)
+
+    def score_features(self, features: Features, n_times: int) -> np.ndarray:
+        """Return the scores of later trials, each against the nearest group."""
+        covariances, logdets, profiles = features
+        length = min(n_times / self.n_times, 1.0)  # shorter trials vary more by chance
+        scores = []
+        for group in self.groups:
+            excess = traces(group.precision, covariances) - len(group.precision)
+            deviances = (excess - logdets + group.logdet) * length / group.inflation
+            if length < 1:
+                # A short window can be singular for its length alone. Its trace holds.
+                deviances = np.minimum(deviances, group.deviance + np.abs(excess))
+            std = max(group.deviance_std, self.later_deviance_std * group.deviance)
+            stds = np.maximum(group.unique_std / length**0.5, self.later_channel_std)
+            channels = self.channel_scores(
+                profiles, group.unique, stds, group.unique_fraction
+            )
+            scores.append(np.maximum(channels, (deviances - group.deviance) / std))
+        has_flat = self.flat_channels(profiles).any(axis=1)
+        return np.where(has_flat, FLAT_SCORE, np.min(scores, axis=0))
+
+    def channel_scores(
+        self,
+        profiles: np.ndarray,
+        unique: np.ndarray,
+        stds: np.ndarray,
+        fractions: np.ndarray,
+    ) -> np.ndarray:
+        """Return each trial's score for its most changed and most bridged channel."""
+        rises = (log_unique_variance(profiles) - unique) / stds
+        # A drop in variance counts in full only as far as all channels share it.
+        changes = np.maximum(
+            np.abs(rises.max(axis=1)), -self.drop_discount * rises.min(axis=1)
         )
-        norms += [norm, *_classes_apart(own, codes[part], sound, found, norm)]
-        scores[part] = found
-    levels = usual_levels(trials.profiles)
-    # A lasting fault weighs nothing even if it is slight, and less as it grows.
-    spoiled = faulty & (scores > OUTLIER_THRESHOLD)
-    scores[spoiled] = _LASTING_FAULT_SCORE + np.log(scores[spoiled]) / RULES.steepness
-    scores[RULES.faults.are_flat(trials.profiles, levels).any(axis=1)] = FLAT_SCORE
-    return scores, Reference(norms, levels)
+        closer = np.expm1((fractions - profiles[:, UNIQUE_FRACTION]).max(axis=1))
+        return np.maximum(changes, closer * OUTLIER_THRESHOLD * self.bridged)
+
+    def flat_channels(self, profiles: np.ndarray) -> np.ndarray:
+        """Flag (trials, channels) the flat signals."""
+        return is_flat(profiles, self.log_variances, self.flat)
+
+    def weights(self, scores: np.ndarray) -> np.ndarray:
+        """Turn scores into weights: 1 for a normal trial, near 0 for an artefact."""
+        weights = np.exp(-self.steepness * np.maximum(scores - self.full_weight, 0))
+        return np.maximum(weights, LEAST_WEIGHT)
+
+    def with_weights(
+        self, trials: Trials, scores: np.ndarray, segments: np.ndarray | None
+    ) -> TrialScores:
+        """Add the weights, and raise the scores for NaN, which interpolation hid."""
+        lost = OUTLIER_THRESHOLD * trials.nan_fractions().max(axis=1) / self.most_lost
+        scores = np.where(lost > 0, np.maximum(scores, lost), scores)
+        return TrialScores(trials, scores, self.weights(scores), self, segments)
+
+
+def profiles_of(trials: Trials) -> np.ndarray:
+    """Return the profiles (trials, 2, channels) of the channels in the subspace."""
+    whole, centered = trials.whole(), trials.subspace.centered
+    used = trials.subspace.channel_variances > 0
+
+    def compute() -> np.ndarray:
+        matrices, variances = whole.covariances(centered), whole.variances(centered)
+        if not used.all():
+            matrices, variances = matrices[:, used][:, :, used], variances[:, used]
+        return channel_profiles(matrices, variances)
+
+    return whole.cached("profiles", (centered, used.tobytes()), compute)[trials.rows]
+
+
+def warn_of_lost_trials(
+    scored: TrialScores, classes: np.ndarray, codes: np.ndarray
+) -> None:
+    """Warn if most trials are flat, or if one class alone has no normal trial."""
+    trials = scored.trials
+    n_flat = (~trials.variances(trials.subspace.centered).any(axis=1)).sum()
+    if 2 * n_flat > len(codes):
+        warn(
+            f"{n_flat} of {len(codes)} trials are flat in every channel. "
+            "Check the recording, and drop them."
+        )
+    counts = np.bincount(codes)
+    n_normal = np.bincount(codes, scored.scores <= OUTLIER_THRESHOLD)
+    if (2 * n_normal > counts).any():
+        for code in np.flatnonzero((n_normal == 0) & (counts > 1)):
+            warn(
+                f"All {counts[code]} trials of the class "
+                f"{trials.class_names(classes)[code]!r} are outliers, so a model may "
+                "learn their artefacts. Look at them with viz.plot_worst_trials."
+            )
+
+
+def _features(trials: Trials) -> Features:
+    return trials.reduced_covariances, trials.log_determinants(), profiles_of(trials)
+
+
+def _subset(features: Features, index: slice | np.ndarray) -> Features:
+    return features[0][index], features[1][index], features[2][index]
 
 
 def _score_segment(
-    trials: Measures, sound: np.ndarray, n_samples: int, measure: Measurer
-) -> tuple[np.ndarray, Norm]:
-    """Score all classes together. Medians serve only among mostly ordinary trials."""
-    members = np.flatnonzero(sound)
-    ordinary, examples = describe(trials.covariances, members, n_samples, Limits())
+    model: OutlierModel,
+    features: Features,
+    sound: np.ndarray,
+    n_samples: int,
+    features_of: Callable[[np.ndarray], Features],
+) -> tuple[np.ndarray, NormalTrials]:
+    """Score all classes together. ``sound`` flags the trials outside lasting faults."""
+    covariances = features[0]
+    clean, examples = fit_clean_covariance(covariances, sound.nonzero()[0], n_samples)
     if examples is None:
-        return _score_group(trials, sound)
-    # Most have an artefact, so the norm is that of some with theirs cut out.
-    both = Measures(*map(np.concatenate, zip(trials, measure(examples), strict=True)))
-    scores, norm = _score_group(both, np.arange(len(both.logdets)) >= len(sound))
+        return _score_group(model, features, sound)
+    # Most trials have an artefact, so even medians fail. The normal trials are then
+    # examples from which the artefacts have been removed.
+    both: Any = tuple(
+        map(np.concatenate, zip(features, features_of(examples), strict=True))
+    )
+    scores, normal = _score_group(model, both, np.arange(len(both[0])) >= len(sound))
     scores = scores[: len(sound)]
-    # What cutting leaves behind widens that norm, so a gross direction counts too.
-    gross = ordinary.suspects(trials.covariances, n_samples)
-    return np.where(gross, np.maximum(scores, OUTLIER_THRESHOLD + 1), scores), norm
+    # The examples vary more than clean trials, so flag every candidate artefact too.
+    flagged = np.maximum(scores, OUTLIER_THRESHOLD + 1)
+    return np.where(clean.candidates(covariances, n_samples), flagged, scores), normal
 
 
-def _classes_apart(
-    trials: Measures,
+def _score_distinct_classes(
+    model: OutlierModel,
+    features: Features,
     codes: np.ndarray,
     sound: np.ndarray,
     scores: np.ndarray,
-    norm: Norm,
-) -> list[Norm]:
-    """Return the norms of classes that are unusual as a whole, and mend ``scores``."""
-    counts, norms = np.bincount(codes, sound), []
-    unusual = np.bincount(codes, sound & (scores > _ORDINARY_SCORE))
+) -> None:
+    """Give a class that is unusual as a whole its own group, and lower its scores."""
+    counts, segment = np.bincount(codes, sound), model.groups[-1]
+    unusual = np.bincount(codes, sound & (scores > _NORMAL_SCORE))
     for code in np.flatnonzero((unusual > 1) & (unusual >= _WHOLE_CLASS * counts)):
-        members = sound & (codes == code)
-        own_scores, own_norm = _score_group(trials.of(members), sound[members], norm)
-        if median(own_scores) <= _ORDINARY_SCORE:  # artefacts differ from each other
-            scores[members] = np.minimum(scores[members], own_scores)
-            norms.append(own_norm)
-    return norms
+        own = sound & (codes == code)
+        found, normal = _score_group(model, _subset(features, own), sound[own], segment)
+        if median(found) <= _NORMAL_SCORE:  # artefacts would differ from each other
+            scores[own] = np.minimum(scores[own], found)
+            model.groups.append(normal)
 
 
 def _score_group(
-    trials: Measures, sound: np.ndarray, scale: Norm | None = None
-) -> tuple[np.ndarray, Norm]:
-    """Score trials against the sound ones, in their own spreads or those of a norm."""
-    profiles = trials.profiles[sound]
-    own = own_levels(profiles)
-    levels, shares = median(own), median(profiles[:, SHARE])
-    spreads = _spread(own - levels, _USUAL_LEVEL_SPREAD).clip(_LEAST_LEVEL_SPREAD)
-    spreads = scale.level_spreads if scale else spreads
-    by_channel = RULES.channel_scores(trials.profiles, levels, spreads, shares)
-    trusted = ordinary = _ordinary(by_channel, sound)
+    model: OutlierModel,
+    features: Features,
+    sound: np.ndarray,
+    scale: NormalTrials | None = None,
+) -> tuple[np.ndarray, NormalTrials]:
+    """Score trials against the ``sound`` ones. ``scale`` lends standard deviations."""
+    covariances, logdets, profiles = features
+    values = log_unique_variance(profiles[sound])
+    unique, fractions = median(values), median(profiles[sound, UNIQUE_FRACTION])
+    stds = _shrunk_std(values - unique, _USUAL_CHANNEL_STD).clip(_LEAST_CHANNEL_STD)
+    stds = scale.unique_std if scale else stds
+    by_channel = model.channel_scores(profiles, unique, stds, fractions)
+    limit = max(_NORMAL_SCORE, median(by_channel[sound]))
+    averaged = is_normal = sound & (by_channel <= limit)
     for _ in range(2):
-        parts = trusted / trusted.sum()
-        deviances, precision, logdet, inflation = _deviances(
-            trials.covariances, trials.logdets, parts
-        )
-        if scale:
-            centre, spread = scale.centre, scale.spread
-        else:
-            centre = float(median(deviances[sound]))
-            chi_square = 2 / np.sqrt(len(precision) * (len(precision) + 1))
-            usual = max(_USUAL_DEVIANCE_SPREAD, chi_square) * centre
-            usual = max(usual, _LEAST_DEVIANCE_SPREAD)
-            spread = max(float(_spread(deviances[sound] - centre, usual)), usual)
-        scores = np.maximum(by_channel, (deviances - centre) / spread)
-        # Like outliers hide each other in a mean, but not in the better half's.
-        trusted = ordinary & (deviances <= median(deviances[ordinary]))
-    norm = Norm(precision, logdet, inflation, centre, spread, levels, spreads, shares)
-    return scores, norm
+        weights = averaged / averaged.sum()
+        mean = weighted_mean(covariances, weights)
+        least = np.sqrt(np.finfo(float).tiny)  # in case all the trials are flat
+        size = diagonals(mean).clip(0) + least
+        precision, logdet = invert(with_ridge(mean, size))
+        deviances = traces(precision, covariances) - logdets + logdet - len(mean)
+        # To second order, as if each trial had been left out of the mean.
+        inflation = 1 + float(weights @ weights)
+        deviances /= np.maximum(inflation - 2 * weights, 0.5)
+        # Similar outliers pull the mean toward themselves, so recompute it from the
+        # half of the trials with the lowest deviance.
+        averaged = is_normal & (deviances <= median(deviances[is_normal]))
+    if scale:
+        centre, std = scale.deviance, scale.deviance_std
+    else:
+        centre = float(median(deviances[sound]))
+        chi_square = 2 / np.sqrt(len(mean) * (len(mean) + 1))  # its std over its mean
+        usual = max(max(_USUAL_DEVIANCE_STD, chi_square) * centre, _LEAST_DEVIANCE_STD)
+        std = max(float(_shrunk_std(deviances[sound] - centre, usual)), usual)
+    normal = NormalTrials(
+        precision, logdet, inflation, centre, std, unique, stds, fractions
+    )
+    return np.maximum(by_channel, (deviances - centre) / std), normal
 
 
-def _ordinary(scores: np.ndarray, sound: np.ndarray) -> np.ndarray:
-    """Flag the ordinary trials, and at least the better half of the sound ones."""
-    return sound & (scores <= max(_ORDINARY_SCORE, median(scores[sound])))
-
-
-def _deviances(
-    covariances: np.ndarray, logdets: np.ndarray, parts: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, float, float]:
-    """Return the deviances from a weighted mean, and that mean as a norm has it."""
-    mean = weighted_mean(covariances, parts)
-    scale = diagonals(mean) + np.sqrt(np.finfo(float).tiny)  # even if all are flat
-    precision, logdet = invert(with_ridge(mean, scale))
-    fits = traces(precision, covariances)
-    # To second order, as if each trial had been left out of the mean.
-    inflation = 1 + float(parts @ parts)
-    deviances = fits - logdets + logdet - len(mean)
-    deviances /= np.maximum(inflation - 2 * parts, 0.5)
-    return deviances, precision, logdet, inflation
-
-
-def _spread(deviations: np.ndarray, usual: float) -> np.ndarray:
+def _shrunk_std(deviations: np.ndarray, usual: float) -> np.ndarray:
     """Return a robust standard deviation, moved halfway to the usual one."""
     found = MAD_TO_STD * median(np.abs(deviations))
-    if found.ndim:  # that of a single channel is steadied by the typical one's
+    if found.ndim:  # each channel's is first pooled with that of the median channel
         found = np.sqrt((found**2 + median(found) ** 2) / 2)
     return np.sqrt(found) * np.sqrt(usual)

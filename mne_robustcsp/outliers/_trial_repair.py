@@ -1,7 +1,9 @@
-"""Repaired Epochs, for any other analysis."""
+"""Repair trials as samples at all their frequencies, for any other analysis."""
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, Self
 
 import mne
@@ -12,25 +14,27 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._base import EpochsEstimator, Verbose
 from .._data import (
-    Measurements,
+    Band,
+    InputSpec,
+    Trials,
     accepting_nan,
     in_band,
-    measure,
-    measure_later,
+    long_gaps,
+    pass_band,
+    read_trials,
     warn_if_other_unit,
 )
 from .._docs import fill_doc
-from .._storage import stored
+from .._math.linalg import RIDGE
 from .._threads import computing
-from ._samples import SampleRepairer
+from ._repair import RepairModel
 
 
-@stored("TrialRepair", "rank_", repairer="_repairer", spectrum="_spectrum")
 @fill_doc
 class TrialRepair(TransformerMixin, EpochsEstimator, auto_wrap_output_keys=None):  # type: ignore[call-arg]
     """Rebuild the damaged part of each trial, and keep the rest.
 
-    :meth:`fit` learns what ordinary signal is. It needs no labels, no montage and no
+    :meth:`fit` learns what clean signal is. It needs no labels, no montage and no
     clean trial, as long as the artefacts differ from each other. :meth:`transform`
     then repairs noisy, dead and bridged channels, bursts, sources that cover the cap,
     and lost samples: zeros, held values or NaN. The trials may be filtered or not.
@@ -48,7 +52,7 @@ class TrialRepair(TransformerMixin, EpochsEstimator, auto_wrap_output_keys=None)
     Attributes
     ----------
     rank_ : int
-        The number of dimensions in which ordinary trials have more than a trace of
+        The number of dimensions in which clean trials have more than a trace of
         variance.
 
     See Also
@@ -77,7 +81,7 @@ class TrialRepair(TransformerMixin, EpochsEstimator, auto_wrap_output_keys=None)
 
     @fill_doc
     def fit(self, X: Any, y: Any = None) -> Self:
-        """Learn what ordinary signal is.
+        """Learn what clean signal is.
 
         Parameters
         ----------
@@ -91,13 +95,11 @@ class TrialRepair(TransformerMixin, EpochsEstimator, auto_wrap_output_keys=None)
             The fitted estimator.
         """
         with self._fitting(self.verbose):
-            trials = in_band(
-                accepting_nan(measure(X, picks=self.picks, info=self.info))
-            )
-            self._repairer = SampleRepairer.fit(trials)
-            self._spectrum = trials.filtered_spectrum()
-            self.channels_ = trials.trials.channels
-            self.rank_ = self._repairer.repairer.ordinary.rank
+            trials = read_trials(X, picks=self.picks, info=self.info)
+            trials = in_band(accepting_nan(trials))
+            self.repair_ = fit_to_samples(trials)
+            self.input_ = InputSpec.fit(trials.limited_to(self.repair_.band))
+            self.rank_ = self.repair_.clean.rank
         return self
 
     @fill_doc
@@ -128,7 +130,7 @@ class TrialRepair(TransformerMixin, EpochsEstimator, auto_wrap_output_keys=None)
         with computing():
             if isinstance(X, mne.BaseEpochs):
                 return self._repaired_epochs(X)
-            trials = self._take(X)
+            trials = self._read(X)
             array = np.array(X, None if np.asarray(X).dtype.kind == "f" else float)
             self._repair(trials, array, self.channels_.locate_in_array(array.shape[1]))
             return array
@@ -136,27 +138,26 @@ class TrialRepair(TransformerMixin, EpochsEstimator, auto_wrap_output_keys=None)
     def _repaired_epochs(self, epochs: mne.BaseEpochs) -> mne.BaseEpochs:
         with mne.use_log_level("error"):
             epochs = epochs.copy().load_data()
-        trials, rows = self._take(epochs), self.channels_.locate(epochs.info)
+        trials, rows = self._read(epochs), self.channels_.locate(epochs.info)
         shares = self._repair(trials, epochs.get_data(copy=False), rows)
         table = pd.DataFrame() if epochs.metadata is None else epochs.metadata
         with mne.use_log_level("error"):
             epochs.metadata = table.assign(repaired_share=shares)
         return epochs
 
-    def _take(self, X: Any) -> Measurements:
-        band = self._repairer.band
-        trials = measure_later(X, self.channels_, spectrum=self._spectrum, band=band)
-        trials = accepting_nan(trials)
-        warn_if_other_unit(self._repairer.variances(trials), self._repairer.usual)
+    def _read(self, X: Any) -> Trials:
+        trials = self.input_.read(X)
+        signals = _read_batch(trials, trials.batches()[0])[1]
+        warn_if_other_unit(np.square(signals).mean(-1), self.repair_.clean.variances)
         return trials
 
-    def _repair(
-        self, trials: Measurements, out: np.ndarray, rows: np.ndarray
-    ) -> np.ndarray:
+    def _repair(self, trials: Trials, out: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        """Repair the ``rows`` of ``out``, and return each trial's rebuilt share."""
         shares = np.zeros(len(out))
-        for index, samples, shares[index] in self._repairer.repairs(trials):
-            # As a change, since the samples were read under the reference of the fit.
-            change = samples - trials.trials.read([index], with_nan=True)[0]
+        for index, samples, shares[index] in _repairs(self.repair_, trials):
+            # Only the change is added: a model from an older file reads the samples
+            # under the reference of its fit, which the output must not get.
+            change = samples - trials.read_recorded([index], with_nan=True)[0]
             out[index, rows] = np.where(
                 np.isnan(change), samples, out[index, rows] + change
             )
@@ -164,3 +165,77 @@ class TrialRepair(TransformerMixin, EpochsEstimator, auto_wrap_output_keys=None)
 
     def _findings(self) -> dict[str, str]:
         return {"channels": str(len(self.channels_)), "rank": str(self.rank_)}
+
+
+def fit_to_samples(trials: Trials, smallest_class: float = 0.5) -> RepairModel:
+    """Fit a repair to what is left of trials without their offsets, drift and hum."""
+    density = 2 * float(np.ptp(pass_band(trials)))
+    if trials.band is not None:
+        trials = trials.limited_to(_with_strong_hum_only(trials.band, trials))
+    signals = np.empty(trials.shape)
+    gaps: dict[int, np.ndarray] = {}
+    for part in trials.batches():
+        _, signals[part], lost = _read_batch(trials, part)
+        gaps |= {row: long_gaps(each, density) for row, each in lost.items()}
+    if not signals.any():
+        raise ValueError("Every channel is flat in every trial: there is no signal.")
+    model, _ = RepairModel.fit(signals, gaps, density, smallest_class)
+    model.band = trials.band
+    return model
+
+
+def repair_samples(model: RepairModel, trials: Trials) -> Trials:
+    """Return the same trials, repaired by a model from :func:`fit_to_samples`."""
+    samples = np.array(trials.read_recorded())
+    for index, trial, _ in _repairs(model, trials):
+        samples[index] = trial
+    return trials.with_samples(samples)
+
+
+def _repairs(
+    model: RepairModel, trials: Trials
+) -> Iterator[tuple[int, np.ndarray, float]]:
+    """Yield each trial that needs repair: its index, samples and share rebuilt."""
+    trials = trials.limited_to(model.band)
+    density = min(model.density * trials.rate_ratio, 1.0)
+    for part in trials.batches():
+        samples, signals, lost = _read_batch(trials, part)
+        lost = {row - part.start: each for row, each in lost.items()}
+        gaps = {row: long_gaps(each, density) for row, each in lost.items()}
+        before = signals.copy()
+        damage = model.repair(signals, gaps, density)
+        for row in sorted({*lost, *damage}):
+            share = damage[row].share if row in damage else 0.0
+            share = max(share, float(np.mean(lost.get(row, 0))))
+            yield part.start + row, samples[row] + signals[row] - before[row], share
+
+
+def _with_strong_hum_only(band: Band, trials: Trials) -> Band:
+    """Keep the lines of hum that hold half of the power.
+
+    What is set aside as hum is not repaired, and takes a part of any artefact along.
+    """
+    samples = trials.read_without_gaps(trials.batches()[0])[0]
+    signals = samples[:, :: max(samples.shape[1] // 8, 1)]
+
+    def power(lines: tuple[float, ...]) -> float:
+        with np.errstate(all="ignore"):  # the fit will name what is not finite
+            rest = replace(band, lines=lines).without_trends(signals)
+            return float(np.exp(np.log(np.vecdot(rest, rest) + RIDGE**20).mean()))
+
+    kept = [line for line in band.lines if power((line,)) < power(()) / 2]
+    rest = power(tuple(kept))
+    kept += [x for x in band.lines if x not in kept and power((*kept, x)) < rest / 2]
+    return replace(band, lines=tuple(kept))
+
+
+def _read_batch(
+    trials: Trials, part: slice
+) -> tuple[np.ndarray, np.ndarray, dict[int, np.ndarray]]:
+    """Return samples without gaps, the same without trends, and the lost samples."""
+    samples, lost = trials.read_without_gaps(part)
+    with np.errstate(all="ignore"):
+        trials[part].check_finite(np.vecdot(samples, samples).sum(axis=1))
+    if trials.band is not None:
+        return samples, trials.band.without_trends(samples), lost
+    return samples, samples * (np.ptp(samples, axis=-1, keepdims=True) > 0), lost

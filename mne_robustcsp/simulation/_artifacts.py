@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._checks import Seed, check_number, check_option, check_rng
-from ._signals import band_noise, band_pass
+from ._head import band_noise, band_pass
 
 _NO_CHANNEL = "n/a"
 # Gel conducts well but not perfectly, so a bridged pair keeps full rank.

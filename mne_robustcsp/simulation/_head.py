@@ -1,9 +1,10 @@
-"""A cap of any size, and the scalp patterns of dipoles under it."""
+"""What simulations are made of: a cap, dipole patterns, and band-passed noise."""
 
 import mne
 import numpy as np
+from scipy.signal import butter, sosfiltfilt
 
-from .._montage import montage_1005
+from .._data import montage_1005
 
 # Electrodes enter the cap tier by tier, so that small caps have familiar names.
 _TIERS = (
@@ -53,3 +54,31 @@ def dipole_patterns(
     offsets = sensors[None] - locations[:, None]
     distances = np.linalg.norm(offsets, axis=-1)
     return np.einsum("dsk,dk->ds", offsets, orientations) / distances**3
+
+
+def band_pass(signal: np.ndarray, sfreq: float, low: float, high: float) -> np.ndarray:
+    """Filter the last axis forward and backward (5th-order Butterworth)."""
+    has_low, has_high = low > 0, high < sfreq / 2
+    if has_low and has_high:
+        sos = butter(5, [low, high], "bandpass", fs=sfreq, output="sos")
+    elif has_low:
+        sos = butter(5, low, "highpass", fs=sfreq, output="sos")
+    elif has_high:
+        sos = butter(5, high, "lowpass", fs=sfreq, output="sos")
+    else:
+        return signal
+    return sosfiltfilt(sos, signal, padlen=signal.shape[-1] - 1)
+
+
+def band_noise(
+    rng: np.random.Generator,
+    shape: tuple[int, ...],
+    sfreq: float,
+    low: float,
+    high: float,
+) -> np.ndarray:
+    """Draw Gaussian noise in a band, with an overall standard deviation of 1."""
+    margin = max(int(sfreq / 2), 1)  # room for the filter's transients
+    white = rng.standard_normal((*shape[:-1], shape[-1] + 2 * margin))
+    noise = band_pass(white, sfreq, low, high)[..., margin:-margin]
+    return noise / np.sqrt(np.mean(noise**2))

@@ -7,8 +7,7 @@ import mne
 import numpy as np
 
 from .._checks import Seed, check_integer, check_number, check_option, check_rng
-from ._head import dipole_patterns, electrode_positions, make_cap
-from ._signals import band_noise
+from ._head import band_noise, dipole_patterns, electrode_positions, make_cap
 
 # The electrodes above the cortex whose rhythm each imagined movement damps.
 _SITES = {

@@ -1,8 +1,7 @@
-"""Filter: from a weighing to spatial filters and patterns."""
+"""Filter: from class covariances to spatial filters and patterns."""
 
 from ._base import BaseCSP
-from ._divergence import DivergenceCSP
-from ._gaussian_divergence import gaussian_divergence
+from ._divergence import DivergenceCSP, gaussian_divergence
 from ._robust import RobustCSP
 from ._stationary import StationaryCSP
 from ._topomaps import TopomapMixin

@@ -9,45 +9,30 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._base import EpochsEstimator, Verbose
 from .._checks import check_integer, check_option
-from .._data import Measurements, measure, measure_later, warn_if_other_unit
+from .._data import InputSpec, Trials, needs_filter, read_trials, warn_if_other_unit
 from .._docs import fill_doc
 from .._math import csp
 from .._math.linalg import RIDGE, diagonals, filtered_power, weighted_mean, with_ridge
-from .._storage import stored
 from .._warnings import warn
-from ..covariance import Weighing, check_reg, describe_fit, regularized_means, weigh
+from ..covariance import (
+    WeightedTrials,
+    check_reg,
+    describe_fit,
+    regularized_means,
+    weigh,
+)
 from ..outliers import OUTLIER_THRESHOLD
 from ._topomaps import TopomapMixin
 
 _POWER_FLOOR = 1e-10  # of the usual power; gives an all-zero trial a logarithm
 
 
-@stored(
-    None,
-    "filters_",
-    "patterns_",
-    "evals_",
-    "covariances_",
-    "covariance_estimators_",
-    "weights_",
-    "outlier_scores_",
-    "segments_",
-    "classes_",
-    "rank_",
-    "mean_",
-    "std_",
-    centered="_centered",
-    power_floor="_floor",
-    spectrum="_spectrum",
-)
 class BaseCSP(TopomapMixin, TransformerMixin, EpochsEstimator):
-    """A weighing to filters and features. A subclass supplies ``_find_filters``.
+    """Filters and features from class means. A subclass supplies ``_find_filters``.
 
-    Besides what users pass, ``fit`` and ``transform`` take a ``Weighing``. Its features
-    are those of the cleaned trials.
+    Besides what users pass, ``fit`` and ``transform`` take ``WeightedTrials``. Their
+    features leave out the samples that the covariance estimator down-weighted.
     """
-
-    _spectrum: np.ndarray | None = None  # of the fit's trials, if they came filtered
 
     def __init__(
         self,
@@ -75,7 +60,9 @@ class BaseCSP(TopomapMixin, TransformerMixin, EpochsEstimator):
         self.info = info
         self.verbose = verbose
 
-    def _find_filters(self, weighing: Weighing, covariances: np.ndarray) -> np.ndarray:
+    def _find_filters(
+        self, weighted: WeightedTrials, covariances: np.ndarray
+    ) -> np.ndarray:
         """Return (n_components, rank) filters, given the regularised covariances."""
         raise NotImplementedError
 
@@ -96,16 +83,18 @@ class BaseCSP(TopomapMixin, TransformerMixin, EpochsEstimator):
         """
         with self._fitting(self.verbose):
             self._check_options()
-            if not isinstance(X, Weighing):
+            if isinstance(X, WeightedTrials):
+                self.input_ = InputSpec(X.trials.channels)
+            else:
                 X = weigh(
-                    measure(X, y, picks=self.picks, info=self.info),
+                    read_trials(X, y, picks=self.picks, info=self.info),
                     self.covariance_estimator,
                     groups=groups,
                     rank=self.rank,
                     to_classify=True,
                 )
-                _warn_if_unfit(X)
-                self._spectrum = X.covariances.measurements.filtered_spectrum()
+                _warn_if_unsuitable(X)
+                self.input_ = InputSpec.fit(X.trials)
             self._fit_filters(X)
         return self
 
@@ -124,8 +113,8 @@ class BaseCSP(TopomapMixin, TransformerMixin, EpochsEstimator):
         features : ndarray
             As from :meth:`transform`.
         """
-        measurements = measure(X, y, picks=self.picks, info=self.info)
-        return self.fit(measurements, groups=groups).transform(measurements)
+        trials = read_trials(X, y, picks=self.picks, info=self.info)
+        return self.fit(trials, groups=groups).transform(trials)
 
     @fill_doc
     def transform(self, X: Any) -> np.ndarray:
@@ -143,15 +132,15 @@ class BaseCSP(TopomapMixin, TransformerMixin, EpochsEstimator):
             (n_trials, n_components, n_times).
         """
         check_is_fitted(self)
-        if isinstance(X, Weighing):
+        if isinstance(X, WeightedTrials):
             return self._features(self._cleaned_power(X))
-        measurements = measure_later(X, self.channels_, spectrum=self._spectrum)
-        usual = self._floor / _POWER_FLOOR
+        trials = X if isinstance(X, Trials) else self.input_.read(X)
+        usual = self.power_floor_ / _POWER_FLOOR
         if self.transform_into == "csp_space":
-            sources = measurements.map(lambda batch: self.filters_ @ batch)
+            sources = trials.map(lambda batch: self.filters_ @ batch)
             warn_if_other_unit(sources.var(axis=-1), usual)
             return sources
-        power = self._power(measurements)
+        power = self._power(trials)
         warn_if_other_unit(power, usual)
         return self._features(power)
 
@@ -195,36 +184,37 @@ class BaseCSP(TopomapMixin, TransformerMixin, EpochsEstimator):
         check_is_fitted(self)
         return np.array(self._component_names(), dtype=object)
 
-    def _fit_filters(self, weighing: Weighing) -> None:
-        stack, frame = weighing.covariances, weighing.covariances.frame
-        self._check_data(weighing)
-        covariances = regularized_means(weighing, self.reg)
+    def _fit_filters(self, weighted: WeightedTrials) -> None:
+        subspace = weighted.trials.subspace
+        self._check_data(weighted)
+        covariances = regularized_means(weighted, self.reg)
         if self.norm_trace:
-            covariances = covariances / class_traces(weighing, covariances)
+            covariances = covariances / class_traces(weighted, covariances)
         total = covariances.sum(axis=0)
-        total = with_ridge(total, np.full(stack.rank, total.diagonal().mean()))
-        filters = csp.normalized(self._find_filters(weighing, covariances), total)
-        patterns = csp.patterns_of(filters, total) @ frame.subspace.inverse.T
+        total = with_ridge(total, np.full(subspace.rank, total.diagonal().mean()))
+        filters = csp.normalized(self._find_filters(weighted, covariances), total)
+        patterns = csp.patterns_of(filters, total) @ subspace.inverse.T
         signs = csp.peak_signs(patterns)
-        self.filters_ = signs * filters @ frame.subspace.basis
-        self.patterns_, self.evals_ = signs * patterns, csp.merits(filters, covariances)
-        self.covariances_ = frame.subspace.expand(covariances).copy()
-        self.covariance_estimators_ = weighing.estimators
-        self.weights_, self.outlier_scores_ = weighing.weights, weighing.scores
-        self.segments_ = weighing.segments
-        self.classes_, self.rank_ = weighing.classes, stack.rank
-        self.channels_, self._centered = stack.trials.channels, frame.centered
-        usual = filtered_power(filters, weighing.class_means).mean(axis=0)
-        least = RIDGE**2 * filters**2 @ frame.variances
-        self._floor = _POWER_FLOOR * np.maximum(usual, least)
+        self.filters_ = signs * filters @ subspace.basis
+        self.patterns_ = signs * patterns
+        self.evals_ = csp.separability(filters, covariances)
+        self.covariances_ = subspace.expand(covariances).copy()
+        self.covariance_estimators_ = weighted.estimators
+        self.weights_, self.outlier_scores_ = weighted.weights, weighted.scores
+        self.segments_ = weighted.segments
+        self.classes_, self.rank_ = weighted.classes, subspace.rank
+        self.centered_ = subspace.centered
+        usual = filtered_power(filters, weighted.class_means).mean(axis=0)
+        least = RIDGE**2 * filters**2 @ subspace.variances
+        self.power_floor_ = _POWER_FLOOR * np.maximum(usual, least)
         if self._standardizes():
-            power = self._cleaned_power(weighing)
+            power = self._cleaned_power(weighted)
             self.mean_ = weighted_mean(power, self.weights_)
             variance = weighted_mean((power - self.mean_) ** 2, self.weights_)
-            self.std_ = np.maximum(np.sqrt(variance), self._floor)
+            self.std_ = np.maximum(np.sqrt(variance), self.power_floor_)
 
-    def _check_data(self, weighing: Weighing) -> None:
-        rank, n_classes = weighing.covariances.rank, len(weighing.classes)
+    def _check_data(self, weighted: WeightedTrials) -> None:
+        rank, n_classes = weighted.trials.subspace.rank, len(weighted.classes)
         if self.n_components > rank:
             raise ValueError(
                 f"n_components={self.n_components}, but the data have rank {rank}. Ask "
@@ -235,9 +225,9 @@ class BaseCSP(TopomapMixin, TransformerMixin, EpochsEstimator):
                 "component_order='alternate' needs 2 classes, but there are "
                 f"{n_classes}. Use 'auto' or 'mutual_info'."
             )
-        if not weighing.class_means.any():
+        if not weighted.class_means.any():
             raise ValueError(
-                "No class has any signal left after weighing. Drop the flat trials."
+                "All the trials that have any weight are flat. Drop the flat trials."
             )
 
     def _check_options(self) -> None:
@@ -269,24 +259,24 @@ class BaseCSP(TopomapMixin, TransformerMixin, EpochsEstimator):
             if not hasattr(self, "mean_"):
                 raise ValueError("log=False was set after the fit. Fit again.")
             return (power - self.mean_) / self.std_
-        return np.log(np.maximum(power, self._floor))
+        return np.log(np.maximum(power, self.power_floor_))
 
-    def _cleaned_power(self, weighing: Weighing) -> np.ndarray:
-        filters = self.filters_ @ weighing.covariances.frame.subspace.inverse
-        return filtered_power(filters, weighing.cleaned)
+    def _cleaned_power(self, weighted: WeightedTrials) -> np.ndarray:
+        filters = self.filters_ @ weighted.trials.subspace.inverse
+        return filtered_power(filters, weighted.cleaned)
 
-    def _power(self, measurements: Measurements) -> np.ndarray:
-        if measurements.has_covariances(self._centered):
-            covariances = measurements.covariances(self._centered)
+    def _power(self, trials: Trials) -> np.ndarray:
+        if trials.has_covariances(self.centered_):
+            covariances = trials.covariances(self.centered_)
             return filtered_power(self.filters_, covariances)
 
         def power(batch: np.ndarray) -> np.ndarray:
             sources = self.filters_ @ batch
             return (
-                sources.var(axis=-1) if self._centered else (sources**2).mean(axis=-1)
+                sources.var(axis=-1) if self.centered_ else (sources**2).mean(axis=-1)
             )
 
-        return measurements.map(power)
+        return trials.map(power)
 
     def _findings(self) -> dict[str, str]:
         return describe_fit(self, self.covariance_estimators_)
@@ -297,21 +287,20 @@ class BaseCSP(TopomapMixin, TransformerMixin, EpochsEstimator):
         return tags
 
 
-def class_traces(weighing: Weighing, covariances: np.ndarray) -> np.ndarray:
-    """Return the traces, shaped to divide by. That of a flat class is not quite 0."""
-    least = RIDGE**2 * weighing.covariances.frame.variances.sum()
+def class_traces(weighted: WeightedTrials, covariances: np.ndarray) -> np.ndarray:
+    """Return the trace of each class covariance, (classes, 1, 1), never quite 0."""
+    least = RIDGE**2 * weighted.trials.subspace.variances.sum()
     return np.maximum(diagonals(covariances).sum(axis=1), least)[:, None, None]
 
 
-def _warn_if_unfit(weighing: Weighing) -> None:
-    if (weighing.scores > OUTLIER_THRESHOLD).all():
+def _warn_if_unsuitable(weighted: WeightedTrials) -> None:
+    if (weighted.scores > OUTLIER_THRESHOLD).all():
         warn(
-            f"All {len(weighing.scores)} trials are outliers, and a CSP can only weigh "
+            f"All {len(weighted.scores)} trials are outliers, and a CSP can only weigh "
             "them. Put TrialRepair in front, or use RobustCSPClassifier."
         )
-    # An estimator that centres has been told of the offsets.
-    stack = weighing.covariances
-    if stack.measurements.is_unfiltered(ignore_offsets=stack.frame.centered):
+    # An estimator that subtracts the means is not misled by offsets.
+    if needs_filter(weighted.trials, ignore_offsets=weighted.trials.subspace.centered):
         warn(
             "Much of the data's power lies in offsets, drift or mains hum, and CSP "
             "will fit those. Band-pass the data first, typically to 8-30 Hz, or use "

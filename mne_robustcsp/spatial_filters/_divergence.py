@@ -10,29 +10,22 @@ from sklearn.exceptions import ConvergenceWarning
 from .._base import Verbose
 from .._checks import Seed, check_integer, check_number, check_option, check_rng
 from .._docs import fill_doc
-from .._math.divergence import (
-    DIVERGENCES,
-    Objective,
-    Optimum,
-    maximize,
-)
+from .._math.divergence import DIVERGENCES, Objective, divergence_terms, maximize
 from .._math.linalg import RIDGE, diagonals, weighted_mean, whitener, with_ridge
 from .._math.robust import typical_half
-from .._storage import stored
 from .._warnings import warn
-from ..covariance import Weighing
+from ..covariance import WeightedTrials
 from ._base import BaseCSP
 
+_ASYMMETRY = 1e-5  # in correlations; single precision leaves a hundredth of this
 
-@stored(
-    "DivergenceCSP", "objective_history_", "pairs_", "pair_contributions_", "n_iter_"
-)
+
 @fill_doc
 class DivergenceCSP(BaseCSP):
     """Spatial filters that maximise a robust divergence between pairs of trials.
 
     Trial i of one class is paired with trial i of another, in time order. The filters
-    start from CSP and climb the sum of the pairs' divergences; a last CSP inside
+    start from CSP and maximise the sum of the pairs' divergences; a last CSP inside
     their span orders them. The covariance estimator gives the whitening and the
     start, and each pair counts by the product of its trial weights. With
     ``covariance_estimator="sample"`` this is the published method, but for a floor
@@ -53,7 +46,7 @@ class DivergenceCSP(BaseCSP):
         cut the larger one down, as the paper does.
     n_init : int
         Number of starts. The first is CSP, of the class covariances or of the most
-        ordinary half of the trials, whichever scores higher. The others are random.
+        typical half of the trials, whichever scores higher. The others are random.
     tol : float
         Stop when a step improves the objective by less than this share.
     max_iter : int
@@ -144,69 +137,123 @@ class DivergenceCSP(BaseCSP):
         check_integer("n_init", self.n_init)
         check_integer("max_iter", self.max_iter)
 
-    def _find_filters(self, weighing: Weighing, covariances: np.ndarray) -> np.ndarray:
-        ordinary = self._solve(covariances)
+    def _find_filters(
+        self, weighted: WeightedTrials, covariances: np.ndarray
+    ) -> np.ndarray:
+        plain = self._solve(covariances)
         # Trials keep their own scale, so the whitening undoes any norm_trace.
         total = covariances.sum(axis=0)
         if self.norm_trace:
-            total = total * np.trace(weighing.class_means.sum(axis=0)) / np.trace(total)
+            total = total * np.trace(weighted.class_means.sum(axis=0)) / np.trace(total)
         whiten = whitener(
-            with_ridge(
-                2 * total / len(covariances), weighing.covariances.frame.variances
-            )
+            with_ridge(2 * total / len(covariances), weighted.trials.subspace.variances)
         )
-        self.pairs_ = self._pair_trials(weighing)
-        weights = weighing.weights * ~weighing.covariances.dead_channels.any(axis=1)
+        self.pairs_ = self._pair_trials(weighted)
+        weights = weighted.weights * ~weighted.trials.has_zero_channel
         objective = Objective(
-            weighing.cleaned,
+            weighted.cleaned,
             whiten,
             self.pairs_,
             weights[self.pairs_].prod(axis=1),
             self.divergence if self.beta > 0 else "kl",
             self.beta,
         )
-        starts = (
-            [ordinary] if self.beta == 0 else [ordinary, self._typical_csp(weighing)]
-        )
+        starts = [plain] if self.beta == 0 else [plain, self._typical_csp(weighted)]
         start = max(
             (np.linalg.solve(whiten.T, filters.T) for filters in starts),
             key=lambda basis: objective.terms(basis)[0].sum(),
         )
-        best = self._search(objective, start)
-        self.objective_history_ = np.array(best.history)
-        self.pair_contributions_ = objective.terms(best.basis)[0]
-        self.n_iter_ = len(best.history) - 1
+        basis, history = self._search(objective, start)
+        self.objective_history_, self.n_iter_ = np.array(history), len(history) - 1
+        self.pair_contributions_ = objective.terms(basis)[0]
         if self.beta == 0:
-            return ordinary
-        span = best.basis.T @ whiten
+            return plain
+        span = basis.T @ whiten
         return self._solve(span @ covariances @ span.T) @ span
 
-    def _typical_csp(self, weighing: Weighing) -> np.ndarray:
-        """Return CSP of the most ordinary trials: an outlier makes a local maximum."""
-        classes = (weighing.cleaned[own] for own in weighing.members_in_time())
+    def _typical_csp(self, weighted: WeightedTrials) -> np.ndarray:
+        """Return CSP of the typical trials, since an outlier can be a local maximum."""
+        classes = (weighted.cleaned[own] for own in weighted.members_in_time())
         means = [weighted_mean(own, typical_half(diagonals(own))) for own in classes]
-        floor = np.diag(RIDGE * weighing.covariances.frame.variances)
+        floor = np.diag(RIDGE * weighted.trials.subspace.variances)
         return self._solve(np.array(means) + floor)
 
-    def _search(self, objective: Objective, start: np.ndarray) -> Optimum:
+    def _search(
+        self, objective: Objective, start: np.ndarray
+    ) -> tuple[np.ndarray, list[float]]:
+        """Return the best basis from all starts, and its objective at each step."""
         if self.beta == 0:
-            return Optimum(start, [objective.terms(start)[0].sum()], True)
+            return start, [objective.terms(start)[0].sum()]
         rng = check_rng(self.random_state)
         starts = [start, *rng.standard_normal((self.n_init - 1, *start.shape))]
         optima = [maximize(objective, each, self.tol, self.max_iter) for each in starts]
-        best = max(optima, key=lambda optimum: optimum.history[-1])
-        if not best.converged:
+        basis, history, converged = max(optima, key=lambda optimum: optimum[1][-1])
+        if not converged:
             warn(
                 f"DivergenceCSP did not converge in {self.max_iter} steps. Raise "
                 "max_iter or tol.",
                 ConvergenceWarning,
             )
-        return best
+        return basis, history
 
-    def _pair_trials(self, weighing: Weighing) -> np.ndarray:
+    def _pair_trials(self, weighted: WeightedTrials) -> np.ndarray:
         choose = max if self.balance == "cycle" else min
         pairs = []
-        for first, second in combinations(weighing.members_in_time(), 2):
+        for first, second in combinations(weighted.members_in_time(), 2):
             count = choose(len(first), len(second))
             pairs.append(np.c_[np.resize(first, count), np.resize(second, count)])
         return np.concatenate(pairs)
+
+
+def gaussian_divergence(
+    first: Any, second: Any, divergence: str = "kl", beta: float = 0.2
+) -> np.ndarray:
+    """Return the symmetric divergence between zero-mean Gaussians.
+
+    Parameters
+    ----------
+    first : array-like, shape (..., d, d)
+        Positive definite covariances.
+    second : array-like, shape (..., d, d)
+        The covariances to compare them with. The leading axes broadcast.
+    divergence : "kl" | "beta" | "gamma" | "bhattacharyya"
+        Which one. Only ``"beta"`` depends on the unit of the data.
+    beta : float
+        The order of ``"beta"`` and ``"gamma"``.
+
+    Returns
+    -------
+    values : ndarray, shape (...)
+        0 for equal covariances, and positive otherwise.
+    """
+    check_option("divergence", divergence, DIVERGENCES)
+    order, both = check_number("beta", beta), _covariances(first, second)
+    a, b = both.reshape(2, -1, *both.shape[-2:])
+    with np.errstate(all="ignore"):
+        values, _, _ = divergence_terms(divergence, a, b, order)
+    if not np.isfinite(values).all():
+        raise ValueError(
+            f"The {divergence} divergence of these matrices is too large to represent. "
+            "Scale them so that their variances are near 1, or lower beta."
+        )
+    return values.reshape(both.shape[1:-2])[()]
+
+
+def _covariances(first: Any, second: Any) -> np.ndarray:
+    """Return both as one array (2, ..., d, d), if they are covariances."""
+    wanted = "Pass symmetric positive definite matrices of shape (..., d, d)"
+    try:
+        both = np.array(np.broadcast_arrays(first, second)).astype(
+            float, casting="safe"
+        )
+    except (TypeError, ValueError):
+        raise ValueError(f"{wanted}, real and of shapes that broadcast.") from None
+    square = both.ndim >= 3 and both.shape[-1] == both.shape[-2] > 0
+    if square and np.isfinite(both).all() and (diagonals(both) > 0).all():
+        scales = np.sqrt(diagonals(both))
+        correlations = both / scales[..., None] / scales[..., None, :]
+        symmetric = (np.abs(correlations - correlations.mT) <= _ASYMMETRY).all()
+        smallest = both.shape[-1] * np.finfo(float).eps
+        if symmetric and (np.linalg.eigvalsh(correlations) > smallest).all():
+            return both
+    raise ValueError(f"{wanted}.")

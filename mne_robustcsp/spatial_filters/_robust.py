@@ -9,12 +9,10 @@ from .._base import Verbose
 from .._checks import check_number
 from .._docs import fill_doc
 from .._math.csp import tikhonov_penalty
-from .._storage import stored
-from ..covariance import Weighing
+from ..covariance import WeightedTrials
 from ._base import BaseCSP
 
 
-@stored("RobustCSP")
 @fill_doc
 class RobustCSP(BaseCSP):
     """Common Spatial Patterns in which implausible trials count for little.
@@ -82,6 +80,8 @@ class RobustCSP(BaseCSP):
         )
         self.tikhonov = tikhonov
 
-    def _find_filters(self, weighing: Weighing, covariances: np.ndarray) -> np.ndarray:
+    def _find_filters(
+        self, weighted: WeightedTrials, covariances: np.ndarray
+    ) -> np.ndarray:
         strength = check_number("tikhonov", self.tikhonov)
         return self._solve(covariances, tikhonov_penalty(covariances, strength))

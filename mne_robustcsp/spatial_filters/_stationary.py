@@ -8,14 +8,11 @@ import numpy as np
 from .._base import Verbose
 from .._checks import check_integer, check_number
 from .._docs import fill_doc
-from .._math.csp import tikhonov_penalty
-from .._math.stationary import nonstationarity
-from .._storage import stored
-from ..covariance import Weighing
+from .._math.csp import nonstationarity, tikhonov_penalty
+from ..covariance import WeightedTrials
 from ._base import BaseCSP, class_traces
 
 
-@stored("StationaryCSP")
 @fill_doc
 class StationaryCSP(BaseCSP):
     """Common Spatial Patterns that avoid directions whose power changes over time.
@@ -93,28 +90,30 @@ class StationaryCSP(BaseCSP):
         self.chunk_size = chunk_size
         self.tikhonov = tikhonov
 
-    def _find_filters(self, weighing: Weighing, covariances: np.ndarray) -> np.ndarray:
+    def _find_filters(
+        self, weighted: WeightedTrials, covariances: np.ndarray
+    ) -> np.ndarray:
         size = check_integer("chunk_size", self.chunk_size)
         penalty = tikhonov_penalty(covariances, check_number("tikhonov", self.tikhonov))
         if check_number("penalty", self.penalty) > 0:
-            # A search tries many penalties on one weighing.
-            drifts = weighing.covariances.measurements.remember(
+            # A search tries many penalties on the same class means.
+            drifts = weighted.trials.cached(
                 ("drift", size),
-                weighing.estimators,
-                lambda: _class_drifts(weighing, size),
+                weighted.estimators,
+                lambda: _class_drifts(weighted, size),
             )
             if self.norm_trace:
-                drifts = drifts / class_traces(weighing, weighing.class_means)
+                drifts = drifts / class_traces(weighted, weighted.class_means)
             penalty = penalty + self.penalty * drifts.sum(axis=0)
         return self._solve(covariances, penalty)
 
 
-def _class_drifts(weighing: Weighing, chunk_size: int) -> np.ndarray:
-    classes = zip(weighing.members_in_time(), weighing.class_means, strict=True)
+def _class_drifts(weighted: WeightedTrials, chunk_size: int) -> np.ndarray:
+    classes = zip(weighted.members_in_time(), weighted.class_means, strict=True)
     return np.array(
         [
             nonstationarity(
-                weighing.cleaned[own], weighing.weights[own], mean, chunk_size
+                weighted.cleaned[own], weighted.weights[own], mean, chunk_size
             )
             for own, mean in classes
         ]

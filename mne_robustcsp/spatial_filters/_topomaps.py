@@ -8,7 +8,7 @@ import mne
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from .._data import Channels
+from .._data import InputSpec
 from .._docs import fill_doc
 
 if TYPE_CHECKING:
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 class TopomapMixin:
     """Draws ``patterns_`` and ``filters_``, and hands them to MNE."""
 
-    channels_: Channels
+    input_: InputSpec
     filters_: np.ndarray
     patterns_: np.ndarray
     evals_: np.ndarray
@@ -41,7 +41,7 @@ class TopomapMixin:
         """
         check_is_fitted(self)
         return mne.decoding.SpatialFilter(
-            self.channels_.picked_info(info),
+            self.input_.channels.picked_info(info),
             self.filters_.copy(),
             evals=self.evals_.copy(),
             patterns=self.patterns_.copy(),
@@ -61,8 +61,8 @@ class TopomapMixin:
     ) -> Figure:
         """Draw where each component comes from. Each map is scaled to a peak of 1.
 
-        The default classifier draws the most telling first, each with its band and the
-        class in which it has the most power.
+        The default classifier draws the most discriminative first, each with its band
+        and the class in which it has the most power.
 
         Parameters
         ----------
@@ -103,6 +103,6 @@ class TopomapMixin:
         from .._drawing import draw_maps  # pyplot loads only when it is needed
 
         check_is_fitted(self)
-        info = self.channels_.picked_info(info)
+        info = self.input_.channels.picked_info(info)
         maps, names = getattr(self, attribute), self._component_names()
         return draw_maps(maps, names, info, *options)

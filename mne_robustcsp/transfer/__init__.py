@@ -1,8 +1,17 @@
 """A prior: what other people, or other days, say about a new recording."""
 
-from ._features import FeatureRules
+from ._group import Group
 from ._prior import GroupPrior
 from ._recording import Recording, summarize
-from ._rules import PriorRules
+from ._regression import PooledRidge
+from ._term import LogPowers, PriorTerm
 
-__all__ = ["FeatureRules", "GroupPrior", "PriorRules", "Recording", "summarize"]
+__all__ = [
+    "Group",
+    "GroupPrior",
+    "LogPowers",
+    "PooledRidge",
+    "PriorTerm",
+    "Recording",
+    "summarize",
+]

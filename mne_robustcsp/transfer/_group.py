@@ -1,6 +1,6 @@
 """What a fitted prior knows, and how it is refitted for a person's channels."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -8,38 +8,44 @@ import numpy as np
 
 from .._data import (
     Channels,
+    Cosines,
     Electrodes,
-    Interval,
-    Spectra,
-    TrialCovariances,
     Trials,
     match_classes,
-    nested_edges,
+    nested_bands,
+    pass_band,
     unite_classes,
     warn_if_other_band,
 )
-from .._storage import stored
-from ..classification import PairLabels, pairs_of
-from ._group_scorer import AlignedPrior, GroupScorer
-from ._matching import (
+from .._warnings import warn
+from ..classification import FilterBank, PairLabels, pairs_of
+from ._recording import (
+    Recording,
     cap_of,
     common_edges,
-    mirror_of,
     warn_if_few_shared,
     with_common_names,
 )
-from ._recording import Recording
-from ._regression import Mirror, Pool, Sample, weigh_recordings
-from ._rules import Preparation, PriorRules
+from ._regression import (
+    Mirror,
+    Pool,
+    PooledRidge,
+    Sample,
+    mirror_of,
+    personal_step,
+    weigh_recordings,
+)
+from ._term import LogPowers, PriorTerm
 
-_MOST_FITS = 16  # bad channels make many sets of channels, and each takes a moment
+_MOST_FITS = 16  # that are cached; bad channels make many sets of channels
+_REVERSED_Z = -3.0  # a useless prior scores this badly by chance once in 700 fits
 
 
 class ChannelFit(NamedTuple):
     """A prior, refitted on the channels that it shares with a person."""
 
     channels: tuple[str, ...]
-    #: Give scores of unit spread, (pairs, bands * channels), less these midpoints.
+    #: Give scores of unit variance, (pairs, bands * channels), less these midpoints.
     coefficients: np.ndarray
     midpoints: np.ndarray
     #: Log odds per unit of score, as found on recordings that were left out.
@@ -47,23 +53,11 @@ class ChannelFit(NamedTuple):
     #: The mean difference between each pair of classes, shaped like the coefficients.
     patterns: np.ndarray
     #: What the coefficients of the regression on -1 and 1 were divided by.
-    spreads: np.ndarray
+    stds: np.ndarray
     #: How the recordings differ in those, (pairs, recordings, bands * channels).
     variations: np.ndarray
 
 
-@stored(
-    "Group",
-    "recordings",
-    "edges",
-    "labels",
-    "conditions",
-    "places",
-    "weights",
-    "mirrored",
-    "preparation",
-    "rules",
-)
 @dataclass(eq=False)
 class Group:
     """Recordings with their weights. It never changes, so clones share it."""
@@ -78,8 +72,10 @@ class Group:
     weights: np.ndarray
     #: For each pair of classes, whether mirroring the head swaps them.
     mirrored: list[bool]
-    preparation: Preparation = Preparation()
-    rules: PriorRules = PriorRules()
+    log_powers: LogPowers = LogPowers()
+    regression: PooledRidge = PooledRidge()
+    #: A short window's log odds are scaled by its relative length to this exponent.
+    short_window_exponent: float = 0.5
 
     @classmethod
     def fit(cls, recordings: list[Recording]) -> "Group":
@@ -92,7 +88,7 @@ class Group:
         found = group.pools(channels)
         known = [index for index, (own, _) in enumerate(found) if len(own)]
         group.weights, fits = weigh_recordings(
-            [Pool(found[index][1], group.rules) for index in known],
+            [Pool(found[index][1], group.regression) for index in known],
             [found[index][0] for index in known],
             group.mirror_of(channels),
             len(recordings),
@@ -118,35 +114,22 @@ class Group:
     @property
     def bands(self) -> np.ndarray:
         """The lower and upper edge of every band in Hz, (bands, 2)."""
-        return nested_edges(self.edges)
+        return self.edges[
+            [(r.start, r.stop) for r in nested_bands(len(self.edges) - 1)], ...
+        ]
 
     @property
-    def interval(self) -> Interval | None:
+    def interval(self) -> Any:
         """The part of an epoch that most recordings were decoded in, in seconds."""
         known = [each.interval for each in self.recordings if each.interval]
         return tuple(np.median(known, axis=0).tolist()) if known else None
 
-    def match(self, trials: Trials) -> np.ndarray:
-        """Return where a person's classes are among these; -1 for an unknown one."""
-        classes = trials.classes()[0]
-        own = classes.tolist(), trials.class_names(classes)
-        return match_classes(*own, self.labels, self.conditions)
-
-    def rate_of(self, person: TrialCovariances) -> float:
-        """Return the sampling rate that a person's band edges refer to."""
-        if (rate := person.trials.channels.sfreq) is None:
-            raise ValueError(
-                "A prior matches channels by name, but an array has no names. Pass "
-                "Epochs, or give the classifier info=."
-            )
-        return rate
-
-    def fit_for(self, person: TrialCovariances) -> ChannelFit:
+    def fit_for(self, person: Trials) -> ChannelFit:
         """Return the prior on the channels that it shares with a person."""
         own = self._usable_channels(person)
         shared = tuple(name for name in self.channels if name in own)
         if len(shared) < 2:
-            names = person.trials.channels.names
+            names = person.channels.names
             raise ValueError(
                 f"The trials share {len(shared)} of their channels "
                 f"({', '.join(names[:5])}, ...) with the "
@@ -164,47 +147,83 @@ class Group:
             fit = self._fits[channels] = self._refit(channels)
         return fit
 
-    def aligned(
+    def decoder_for(self, person: Trials) -> FilterBank:
+        """Return a decoder of the prior alone, which is still to be aligned."""
+        edges = np.minimum(self.edges / _rate_of(person), 0.5)
+        term, _ = self._term_for(person, np.arange(len(self.labels)))
+        return FilterBank(
+            edges,
+            terms=[term],
+            slopes=self.fit_for(person).slopes[None],
+            n_classes=len(self.labels),
+            short_window_exponent=self.short_window_exponent,
+        )
+
+    def fit_term(
         self,
-        person: TrialCovariances,
-        spectra: Spectra,
+        person: Trials,
+        cosines: Cosines,
         weights: np.ndarray,
-        places: np.ndarray,
-    ) -> AlignedPrior:
-        """Return a scorer for the classes at ``places``, aligned on these trials."""
-        rate, fit = self.rate_of(person), self.fit_for(person)
-        own = np.multiply(person.measurements.pass_band, rate)
+        pairs: list[PairLabels],
+    ) -> tuple[PriorTerm, np.ndarray]:
+        """Align the prior, and move it toward a person's labels.
+
+        Also return the held-out scores, which are 0 for a pair that it cannot tell.
+        """
+        classes = person.classes()[0]
+        names = person.class_names(classes)
+        places = match_classes(classes.tolist(), names, self.labels, self.conditions)
+        term, signs = self._term_for(person, places)
+        term, features = term.align_with_features(cosines, weights)
+        fit, coefficients = self.fit_for(person), term.coefficients.copy()
+        stds = np.abs(signs) @ fit.stds
+        variations = np.tensordot(signs, fit.variations, 1)
+        held_out = features @ coefficients.T - term.midpoints
+        for index in np.flatnonzero(stds):
+            pair, std = pairs[index], stds[index]
+            scores = held_out[pair.members, index]
+            step, moved = personal_step(
+                features[pair.members], std * scores, variations[index], pair
+            )
+            coefficients[index] += step / std
+            held_out[pair.members, index] = moved / std
+            if is_reversed(scores, pair):
+                held_out[:, index] = 0
+                first, second = pairs_of(len(names))[index]
+                warn(
+                    "The prior is reliably reversed on these trials: it takes "
+                    f"{names[first]!r} for {names[second]!r} and the other way round, "
+                    "so it is not used for them. Check whether the labels, or the left "
+                    "and right channels, are swapped."
+                )
+        return replace(term, coefficients=coefficients), held_out
+
+    def _term_for(
+        self, person: Trials, places: np.ndarray
+    ) -> tuple[PriorTerm, np.ndarray]:
+        """Return the term for the classes at ``places``, before its alignment.
+
+        Also return the signs (person's pairs, prior's pairs) that match the two.
+        """
+        rate, fit = _rate_of(person), self.fit_for(person)
+        own = np.multiply(pass_band(person), rate)
         warn_if_other_band(own, self.edges[[0, -1]], "prior")
-        shared = self.rows_of(person.trials.channels)
-        warn_if_few_shared(shared, self.electrodes, "This recording")
-        signs = np.array(
-            [
-                [
-                    (known == (places[a], places[b]))
-                    - (known == (places[b], places[a]))
-                    for known in pairs_of(len(self.labels))
-                ]
-                for a, b in pairs_of(len(places))
-            ]
+        warn_if_few_shared(
+            self.rows_of(person.channels), self.electrodes, "This recording"
         )
+        wanted = [(places[a], places[b]) for a, b in pairs_of(len(places))]
+        known = pairs_of(len(self.labels))
+        signs = np.array([[(k == w) - (k == w[::-1]) for k in known] for w in wanted])
         rows = self._usable_channels(person)
-        scorer = GroupScorer(
-            np.array([rows[name] for name in fit.channels]),
-            self.bands / rate,
-            signs @ fit.coefficients,
-            signs @ fit.midpoints,
-            self.rules.features,
-        )
-        return AlignedPrior(
-            *scorer.aligned_with_features(spectra, weights),
-            np.abs(signs) @ fit.spreads,
-            np.tensordot(signs, fit.variations, 1),
-        )
+        picks = np.array([rows[name] for name in fit.channels])
+        linear = signs @ fit.coefficients, signs @ fit.midpoints
+        return PriorTerm(picks, self.bands / rate, *linear, self.log_powers), signs
 
     def pools(self, channels: tuple[str, ...]) -> list[tuple[np.ndarray, list[Sample]]]:
         """Return for each pair of classes the recordings with it, and its trials."""
-        rules = self.rules.features
-        features = [each.features(channels, rules) for each in self.recordings]
+        features = [
+            each.features(channels, self.log_powers) for each in self.recordings
+        ]
         found = []
         for first, second in pairs_of(len(self.labels)):
             members, samples = [], []
@@ -215,7 +234,7 @@ class Group:
                     codes = places[recording.codes]
                     own = np.isin(codes, (first, second))
                     labels = PairLabels(codes[own] == second, recording.weights[own])
-                    samples.append(Sample(x[own], labels))
+                    samples.append((x[own], labels))
                     members.append(index)
             found.append((np.array(members, int), samples))
         return found
@@ -224,10 +243,10 @@ class Group:
     def _fits(self) -> dict[tuple[str, ...], ChannelFit]:
         return {}
 
-    def _usable_channels(self, person: TrialCovariances) -> dict[str, int]:
+    def _usable_channels(self, person: Trials) -> dict[str, int]:
         """Return the person's rows, by the prior's names for them in lower case."""
-        names, found = list(self.channels), self.rows_of(person.trials.channels)
-        used = (found >= 0) & (person.frame.channel_variances > 0)
+        names, found = list(self.channels), self.rows_of(person.channels)
+        used = (found >= 0) & (person.subspace.channel_variances > 0)
         return {names[found[row]]: row for row in np.flatnonzero(used).tolist()}
 
     def mirror_of(self, channels: tuple[str, ...]) -> Mirror:
@@ -244,17 +263,17 @@ class Group:
             midpoints=np.zeros(n_pairs),
             slopes=np.zeros(n_pairs),
             patterns=np.zeros(shape),
-            spreads=np.zeros(n_pairs),
+            stds=np.zeros(n_pairs),
             variations=np.zeros((n_pairs, len(self.recordings), shape[1])),
         )
         for pair, (members, samples) in enumerate(self.pools(channels)):
             if not samples:
                 continue
-            pool, weights = Pool(samples, self.rules), self.weights[members]
+            pool, weights = Pool(samples, self.regression), self.weights[members]
             found = pool.consensus(weights, mirror if self.mirrored[pair] else None)
-            spread, fit.slopes[pair] = pool.spread_and_slope(weights, found)
-            fit.coefficients[pair] = found.coefficients / spread
-            fit.midpoints[pair], fit.spreads[pair] = found.midpoint / spread, spread
+            std, fit.slopes[pair] = pool.std_and_slope(weights, found)
+            fit.coefficients[pair] = found.coefficients / std
+            fit.midpoints[pair], fit.stds[pair] = found.midpoint / std, std
             fit.patterns[pair] = found.pattern
             fit.variations[pair, members] = found.variations
         if not fit.slopes.any():
@@ -263,3 +282,17 @@ class Group:
                 "share with it. Pass trials with more of its channels."
             )
         return fit
+
+
+def is_reversed(scores: np.ndarray, pair: PairLabels) -> bool:
+    """Tell whether scores favour the wrong class more than chance explains."""
+    return pair.fisher_z(scores) * max(pair.n_trials() - 3, 0) ** 0.5 < _REVERSED_Z
+
+
+def _rate_of(person: Trials) -> float:
+    if (rate := person.channels.sfreq) is None:
+        raise ValueError(
+            "A prior matches channels by name, but an array has no names. Pass "
+            "Epochs, or give the classifier info=."
+        )
+    return rate

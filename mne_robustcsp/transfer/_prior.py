@@ -12,13 +12,12 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from .._base import Verbose
-from .._data import measure, warn_if_other_events
+from .._data import Channels, read_trials, warn_if_other_events
 from .._docs import fill_doc
 from .._parallel import run_jobs
-from .._storage import stored
 from .._threads import computing
 from .._warnings import warn
-from ..classification import BasePrior, RobustCSPClassifier, from_prior_alone
+from ..classification import BasePrior, RobustCSPClassifier, from_prior_alone, pairs_of
 from ._group import Group
 from ._recording import Recording, summarize
 
@@ -28,12 +27,11 @@ if TYPE_CHECKING:
 _LOW_WEIGHT = 0.5
 
 
-@stored("GroupPrior", "weights_", "classes_", "ch_names_", "bands_", "mirrored_")
 @fill_doc
 class GroupPrior(BasePrior):
     """Learn what tells the classes apart in other people, or on other days.
 
-    Each recording is aligned on its own mean, with its bad trials weighed out. One
+    Each recording is aligned on its own mean, with its bad trials down-weighted. One
     ridge regression is then fitted to all of them, and a recording that disagrees with
     the rest gets a low weight. Use the result alone through :meth:`aligned_to`, or
     with a person's own trials as ``RobustCSPClassifier(prior=prior)``. It serves any
@@ -149,7 +147,7 @@ class GroupPrior(BasePrior):
             self._warn_if_other_classes(X.event_id)
         picks = None
         if self.picks is not None:  # in the person's names for those channels
-            channels = measure(X, info=info).trials.channels
+            channels = read_trials(X, info=info).channels
             shared = np.flatnonzero(self.group_.rows_of(channels) >= 0)
             picks = [channels.names[row] for row in shared] if len(shared) > 1 else None
         return from_prior_alone(copy(self), self.band, picks, X, info)
@@ -183,16 +181,33 @@ class GroupPrior(BasePrior):
         figure : matplotlib.figure.Figure
             The figure. Each row is scaled to a peak of 1.
         """
-        from ._plot import draw_evidence  # pyplot loads only when it is needed
+        from .._drawing import draw_contrasts, unlocated  # these load pyplot
 
         check_is_fitted(self)
-        return draw_evidence(self.group_, info, axes, show, kwargs)
+        group, cap = self.group_, self.group_.electrodes
+        if info is None:
+            info = mne.create_info(list(cap.names), 1.0, "eeg")
+            for channel, position in zip(info["chs"], cap.positions, strict=True):
+                channel["loc"][:3] = position
+        rows = group.rows_of(Channels(info, np.arange(info["nchan"]), info["nchan"]))
+        picks = np.flatnonzero((rows >= 0) & ~np.isin(info.ch_names, unlocated(info)))
+        if len(picks) < 2:
+            raise ValueError(
+                f"A topomap needs a montage, but only {len(picks)} of the prior's "
+                "channels have a position. Call epochs.set_montage(...), and pass "
+                "info=epochs.info."
+            )
+        names = np.array(group.conditions)[pairs_of(len(group.labels)), ...]
+        patterns = group.fit_on(tuple(group.channels)).patterns
+        maps = patterns.reshape(len(names), len(group.bands), -1)[..., rows[picks]]
+        sensors = mne.pick_info(info, picks, verbose=False)
+        return draw_contrasts(maps, names, group.bands, sensors, axes, show, kwargs)
 
     def __sklearn_clone__(self) -> Self:
         return copy(self)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
-        return copy(self)  # a fit replaces what it finds, and never changes it
+        return copy(self)  # a new fit replaces the attributes, and never changes them
 
     def _warn_if_other_classes(self, event_id: dict[str, int]) -> None:
         names = self.group_.conditions

@@ -1,28 +1,44 @@
 """What tells two classes apart in many recordings, each aligned on its own mean."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from .._data import Electrodes
 from .._math.linalg import RIDGE
 from .._math.robust import median_and_spread
-from ..classification import PairLabels, fisher_z, slope_of
-from ._rules import PriorRules
+from .._warnings import muted
+from ..classification import PairLabels, SlopePrior
 
-# Left against right hand reaches 0.4 with a few people. Noise alone stays near 0.
+# The mirror image is used if its pattern has this cosine with the reversed original.
+# Left against right hand reaches 0.4 with a few people, and noise stays near 0.
 _MIRROR_COSINE = 0.25
-_USUAL_LAG = 2.0  # spreads below the median; people do differ that much
-_ROUNDS = 4  # the weights have settled by then
-# The variations seen between recordings are mostly the noise of their few trials.
+_USUAL_SHORTFALL = 2.0  # standard deviations below the median; people differ that much
+_ROUNDS = 4  # the weights of the recordings have settled by then
+# The differences between recordings are mostly noise, because they have few trials.
 _VARIATION_PENALTY = 2.5
 
+#: One recording's trials of two classes: aligned features of about unit length, of
+#: shape (trials, features), and the labels.
+Sample = tuple[np.ndarray, PairLabels]
 
-class Sample(NamedTuple):
-    """The trials of two classes in one recording."""
 
-    #: Aligned, and of about unit length, (trials, features).
-    features: np.ndarray
-    labels: PairLabels
+@dataclass(frozen=True)
+class PooledRidge:
+    """The constants of the ridge regression on all recordings."""
+
+    #: In trials, whose features have about unit length.
+    penalty: float = 2.5
+    slope: SlopePrior = SlopePrior()
+
+    def ridge(self, n_trials: float) -> float:
+        """Return what is added to the mean scatter of so many trials."""
+        return self.penalty / (n_trials + 1)
+
+    def counted_trials(self, counts: np.ndarray) -> np.ndarray:
+        """Return what each recording counts for, so that a long one cannot dominate."""
+        return np.minimum(counts, np.median(counts))
 
 
 class Mirror(NamedTuple):
@@ -45,7 +61,7 @@ class Consensus(NamedTuple):
     #: The score midway between the classes.
     midpoint: float
     #: Each recording's scores about its midpoint, learned from the others' labels.
-    unseen: list[np.ndarray]
+    held_out: list[np.ndarray]
     #: The rows' products add up to the covariance of the recordings' own coefficients.
     variations: np.ndarray
 
@@ -53,8 +69,8 @@ class Consensus(NamedTuple):
 class Pool:
     """The same two classes in many recordings. All costs are linear in their number."""
 
-    def __init__(self, samples: list[Sample], rules: PriorRules) -> None:
-        self.samples, self.rules = samples, rules
+    def __init__(self, samples: list[Sample], settings: PooledRidge) -> None:
+        self.samples, self.settings = samples, settings
         self.counts = np.array([labels.n_trials() for _, labels in samples])
         self._centres = np.array([labels.shares() @ x for x, labels in samples])
         self._differences = np.array(
@@ -70,8 +86,8 @@ class Pool:
         pattern = shares @ differences
         others = (pattern - shares[:, None] * differences) @ precision
         others /= np.maximum(1 - shares, np.sqrt(RIDGE))[:, None]
-        unseen = [
-            (sample.features - centre) @ own
+        held_out = [
+            (sample[0] - centre) @ own
             for sample, centre, own in zip(
                 self.samples, self._centres, others, strict=True
             )
@@ -79,9 +95,9 @@ class Pool:
         coefficients = precision @ pattern
         midpoint = float(shares @ self._centres @ coefficients)
         variations = np.sqrt(shares)[:, None] * (differences - pattern) @ precision
-        return Consensus(coefficients, 2 * pattern, midpoint, unseen, variations)
+        return Consensus(coefficients, 2 * pattern, midpoint, held_out, variations)
 
-    def fits(self, weights: np.ndarray, mirror: Mirror) -> bool:
+    def mirror_fits(self, weights: np.ndarray, mirror: Mirror) -> bool:
         """Tell whether mirroring the head swaps the classes."""
         pattern = self._shares(weights) @ self._differences
         coefficients = self._precision(weights, mirror) @ pattern
@@ -90,31 +106,28 @@ class Pool:
 
     def separations(self, weights: np.ndarray, mirror: Mirror | None) -> np.ndarray:
         """Return how well the other recordings tell each one's classes apart."""
-        unseen = self.consensus(weights, mirror).unseen
-        pairs = zip(unseen, self.samples, strict=True)
-        return np.array([fisher_z(scores, sample.labels) for scores, sample in pairs])
+        held_out = self.consensus(weights, mirror).held_out
+        pairs = zip(held_out, self.samples, strict=True)
+        return np.array([labels.fisher_z(scores) for scores, (_, labels) in pairs])
 
-    def spread_and_slope(
+    def std_and_slope(
         self, weights: np.ndarray, consensus: Consensus
     ) -> tuple[float, float]:
-        """Return the spread of the scores, and the log odds per such spread."""
+        """Return the standard deviation of the scores, and the log odds per one."""
         margins, counts = [], []
-        for (_, labels), unseen, weight in zip(
-            self.samples, consensus.unseen, weights * self.counts, strict=True
+        for (_, labels), held_out, weight in zip(
+            self.samples, consensus.held_out, weights * self.counts, strict=True
         ):
-            margins.append(unseen * labels.signs())
+            margins.append(held_out * labels.signs())
             counts.append(weight * labels.shares())
         margin, count = np.concatenate(margins), np.concatenate(counts)
-        if len(self.samples) == 1:  # nothing is left to check it on
-            margin, count = (
-                self.samples[0].features @ consensus.coefficients,
-                count * RIDGE,
-            )
-        spread = float(np.sqrt(np.average(margin**2, weights=count))) + RIDGE
-        return spread, slope_of(margin / spread, count, self.rules.slope)
+        if len(self.samples) == 1:  # there is no other recording to test on
+            margin, count = self.samples[0][0] @ consensus.coefficients, count * RIDGE
+        std = float(np.sqrt(np.average(margin**2, weights=count))) + RIDGE
+        return std, self.settings.slope.posterior_mean(margin / std, count)
 
     def _shares(self, weights: np.ndarray) -> np.ndarray:
-        parts = weights * self.rules.counted_trials(self.counts)
+        parts = weights * self.settings.counted_trials(self.counts)
         return parts / parts.sum()
 
     def _precision(self, weights: np.ndarray, mirror: Mirror | None) -> np.ndarray:
@@ -127,8 +140,20 @@ class Pool:
             scatter += rows.T @ rows
         if mirror is not None:
             scatter = (scatter + mirror.of(mirror.of(scatter).T)) / 2
-        penalty = self.rules.ridge(weights @ self.counts)
+        penalty = self.settings.ridge(weights @ self.counts)
         return np.linalg.inv(scatter + penalty * np.eye(size))
+
+
+def mirror_of(
+    channels: tuple[str, ...], n_bands: int, positions: np.ndarray | None = None
+) -> Mirror:
+    """Pair the channels with those across the midline."""
+    unknown = np.full((len(channels), 3), np.nan)
+    cap = Electrodes(channels, unknown if positions is None else positions)
+    with muted():  # a doubtful montage has been named already
+        rows = cap.mirrored().find_in(cap)
+    twins = rows.clip(0) + len(channels) * np.arange(n_bands)[:, None]
+    return Mirror(twins.ravel(), np.tile(rows >= 0, n_bands))
 
 
 def personal_step(
@@ -141,22 +166,22 @@ def personal_step(
     """
     weights = len(scores) * labels.shares() * labels.weights.mean()
     loadings = (features - labels.shares() @ features) @ variations.T
-    misses = labels.signs() - scores + labels.shares() @ scores
+    residuals = labels.signs() - scores + labels.shares() @ scores
     gram = loadings.T * weights @ loadings
     gram += _VARIATION_PENALTY * np.eye(len(gram))
     solver = np.linalg.solve(gram, loadings.T * weights)
-    step, leverages = solver @ misses, np.vecdot(loadings, solver.T)
-    unseen = (loadings @ step - leverages * misses) / (1 - leverages)
+    step, leverages = solver @ residuals, np.vecdot(loadings, solver.T)
+    held_out = (loadings @ step - leverages * residuals) / (1 - leverages)
     if (dependence := labels.dependence) and dependence.exists:
-        for leader in np.unique(dependence.leaders):
-            own = dependence.leaders == leader
+        for group in np.unique(dependence.fold_groups):
+            own = dependence.fold_groups == group
             out = dependence.touching(own)
             gone = loadings[out].T * weights[out]
             rest = np.linalg.solve(
-                gram - gone @ loadings[out], gram @ step - gone @ misses[out]
+                gram - gone @ loadings[out], gram @ step - gone @ residuals[out]
             )
-            unseen[own] = loadings[own] @ rest
-    return step @ variations, scores + unseen
+            held_out[own] = loadings[own] @ rest
+    return step @ variations, scores + held_out
 
 
 def weigh_recordings(
@@ -171,8 +196,8 @@ def weigh_recordings(
     for _ in range(_ROUNDS):
         totals, counts, n_pools = np.zeros((3, n_recordings))
         for index, (pool, own) in enumerate(zip(pools, members, strict=True)):
-            mirrored[index] = pool.fits(weights[own], mirror)
-            if len(own) == 1:  # no other recording has these classes, to disagree
+            mirrored[index] = pool.mirror_fits(weights[own], mirror)
+            if len(own) == 1:  # no other recording has these classes
                 continue
             found = pool.separations(weights[own], mirror if mirrored[index] else None)
             totals[own] += pool.counts * found
@@ -184,8 +209,8 @@ def weigh_recordings(
 
 
 def _agreement(separations: np.ndarray, errors: np.ndarray) -> np.ndarray:
-    """Weigh out what is reversed, or lags far behind the rest; the largest is 1."""
+    """Return weights up to 1, low if a separation is negative or far below the rest."""
     centre, spread = median_and_spread(separations)
-    least = np.maximum(centre - _USUAL_LAG * np.maximum(spread, errors), 0)
+    least = np.maximum(centre - _USUAL_SHORTFALL * np.maximum(spread, errors), 0)
     losses = (np.maximum(least - separations, 0) / errors) ** 2
     return np.maximum(np.exp(losses.min() - losses), RIDGE)

@@ -1,15 +1,19 @@
-"""Hand the weights and the verdicts to users: as metadata, annotations and tables."""
+"""Trial weights and outliers for users: as metadata, annotations and tables."""
 
 from ._diagnostics import representative_trials, summarize_weights
 from ._flagged import drop_outliers, outlier_annotations
-from ._metadata import add_trial_weights, check_epochs, verdicts_of, write_metadata
-from ._table import explain_trial, verdicts
+from ._metadata import (
+    add_trial_weights,
+    check_epochs,
+    verdicts,
+    verdicts_of,
+    write_metadata,
+)
 
 __all__ = [
     "add_trial_weights",
     "check_epochs",
     "drop_outliers",
-    "explain_trial",
     "outlier_annotations",
     "representative_trials",
     "summarize_weights",

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._checks import check_integer
-from .._data import accepting_nan, in_band, measure
+from .._data import accepting_nan, in_band, read_trials
 from .._docs import fill_doc
 from .._math.linalg import condition_number
 from .._threads import computing
@@ -42,20 +42,20 @@ def summarize_weights(
         within the data's rank, of the plain and of the robust covariance.
     """
     with computing():
-        measurements = in_band(accepting_nan(measure(X, y, picks=picks, info=info)))
-        weighing = weigh(measurements, covariance_estimator)
+        trials = in_band(accepting_nan(read_trials(X, y, picks=picks, info=info)))
+        weighted = weigh(trials, covariance_estimator)
         rows = [
             {
                 "n_trials": len(estimator.weights_),
                 "effective_n_trials": estimator.effective_n_trials_,
                 "condition_before": condition_number(
-                    weighing.covariances.matrices[weighing.codes == code].mean(axis=0)
+                    weighted.trials.mean_covariance(1.0 * (weighted.codes == code))
                 ),
-                "condition_after": condition_number(weighing.class_means[code]),
+                "condition_after": condition_number(weighted.class_means[code]),
             }
-            for code, estimator in enumerate(weighing.estimators)
+            for code, estimator in enumerate(weighted.estimators)
         ]
-    return pd.DataFrame(rows, index=pd.Index(weighing.class_names(), name="class"))
+    return pd.DataFrame(rows, index=pd.Index(weighted.class_names(), name="class"))
 
 
 @fill_doc
@@ -90,12 +90,12 @@ def representative_trials(
     """
     k = check_integer("k", k)
     with computing():
-        measurements = in_band(accepting_nan(measure(X, y, picks=picks, info=info)))
-        weighing = weigh(measurements, covariance_estimator)
-    if k > (smallest := np.bincount(weighing.codes).min()):
+        trials = in_band(accepting_nan(read_trials(X, y, picks=picks, info=info)))
+        weighted = weigh(trials, covariance_estimator)
+    if k > (smallest := np.bincount(weighted.codes).min()):
         raise ValueError(f"k={k}, but the smallest class has {smallest} trials.")
-    order = np.lexsort((weighing.scores, -weighing.weights))
+    order = np.lexsort((weighted.scores, -weighted.weights))
     return {
-        name: order[weighing.codes[order] == code][:k]
-        for code, name in enumerate(weighing.class_names())
+        name: order[weighted.codes[order] == code][:k]
+        for code, name in enumerate(weighted.class_names())
     }

@@ -1,11 +1,11 @@
-"""Hand the flagged epochs to MNE: to its drop log, and to its browser."""
+"""Drop the epochs that are outliers, or turn them into annotations."""
 
 from __future__ import annotations
 
 import mne
 import numpy as np
 
-from .._base import Verbose, is_talkative, say
+from .._base import Verbose, log_line, logs_info
 from .._data import after_rejection, as_annotations
 from .._docs import fill_doc
 from ._metadata import add_trial_weights, check_epochs, stored_verdicts, verdicts_of
@@ -38,7 +38,7 @@ def drop_outliers(epochs: mne.BaseEpochs, *, verbose: Verbose = None) -> mne.Bas
     >>> figure = epochs.plot_drop_log(show=False)
     """
     check_epochs(epochs)
-    speaks = is_talkative(verbose)
+    logs = logs_info(verbose)
     if stored_verdicts(epochs) is None:
         add_trial_weights(epochs, verbose=verbose)
     if not epochs.preload:
@@ -48,8 +48,8 @@ def drop_outliers(epochs: mne.BaseEpochs, *, verbose: Verbose = None) -> mne.Bas
     for reason, rows in flagged.groupby("outlier_reason"):
         positions = np.flatnonzero(np.isin(epochs.selection, rows["selection"]))
         epochs.drop(positions, reason=reason, verbose="error")
-    if speaks:
-        say(f"Dropped {len(flagged)} of {len(table)} epochs as outliers")
+    if logs:
+        log_line(f"Dropped {len(flagged)} of {len(table)} epochs as outliers")
     return epochs
 
 
@@ -60,10 +60,10 @@ def outlier_annotations(
     """Return the outliers as annotations, to see them in MNE's browser.
 
     Each is named after its reason, such as ``"BAD_burst"``, and covers the time of its
-    cause. That of a noisy or bridged channel belongs to the channel. Where epochs
-    adjoin or overlap, it keeps off those that are no outliers, unless all of the cause
-    lies in samples that they share. An ``EpochsArray`` needs events that tell its
-    epochs apart in time; otherwise there is a warning, and no annotation.
+    cause. For a noisy or bridged channel, it is an annotation of that channel. It is
+    trimmed so that it does not reach into a normal epoch, unless all of the cause lies
+    in samples that the two share. An ``EpochsArray`` needs events that tell its epochs
+    apart in time; otherwise there is a warning, and no annotation.
 
     Parameters
     ----------

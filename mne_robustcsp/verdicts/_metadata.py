@@ -1,4 +1,7 @@
-"""Trial weights and outlier verdicts as columns of ``epochs.metadata``."""
+"""Trial weights and verdicts as columns of ``epochs.metadata``.
+
+A trial's verdict says whether it is an outlier, and if so why, when and where.
+"""
 
 from __future__ import annotations
 
@@ -8,14 +11,24 @@ import mne
 import numpy as np
 import pandas as pd
 
-from .._base import Verbose, is_talkative, say
-from .._data import accepting_nan, after_rejection, in_band, measure
+from .._base import Verbose, log_line, logs_info
+from .._data import accepting_nan, after_rejection, in_band, read_trials
 from .._docs import fill_doc
 from .._threads import computing, shared_settings_kept
 from .._warnings import warn
-from ..covariance import Weighing, weigh
-from ._table import BASIC_COLUMNS, CAUSE_COLUMNS, verdicts
+from ..covariance import WeightedTrials, weigh
+from ..outliers import (
+    OUTLIER_THRESHOLD,
+    TrialScores,
+    explain_trial,
+    find_segments,
+    profiles_of,
+    worst_channels,
+)
 
+#: The columns of the first release. Epochs that were saved with it have no others.
+BASIC_COLUMNS = ("trial_weight", "outlier_score", "is_outlier", "worst_channel")
+CAUSE_COLUMNS = ("outlier_reason", "outlier_onset", "outlier_duration")
 _SPARE_SEGMENT = "outlier_segment"  # for metadata with a "segment" of the user's own
 
 
@@ -37,16 +50,16 @@ def add_trial_weights(
     ==================== ===========================================================
     column               meaning
     ==================== ===========================================================
-    ``trial_weight``     0 to 1. By default it is 1 for an ordinary trial.
+    ``trial_weight``     0 to 1. By default it is 1 for a normal trial.
     ``outlier_score``    How far the trial lies from the others of its segment, in
                          robust standard deviations. Larger is worse.
     ``is_outlier``       Whether that score is above 8.
     ``worst_channel``    The channel that has changed most.
     ``outlier_reason``   ``"flat"``, ``"noisy_channel"``, ``"bridged"``, ``"burst"``,
                          ``"too_large"``, ``"too_small"`` or ``"other"``. It is empty
-                         for an ordinary trial.
-    ``outlier_onset``    Seconds, on the axis of ``epochs.times``. NaN for an
-                         ordinary trial.
+                         for a normal trial.
+    ``outlier_onset``    Seconds, on the axis of ``epochs.times``. NaN for a normal
+                         trial.
     ``outlier_duration`` Seconds. All but a burst last the whole epoch.
     ``segment``          From 0, growing at each lasting change of the recording.
     ==================== ===========================================================
@@ -82,30 +95,50 @@ def add_trial_weights(
     ['burst', 'burst', 'flat', 'noisy_channel']
     """
     check_epochs(epochs)
-    speaks = is_talkative(verbose)
+    logs = logs_info(verbose)
     with computing():
-        measurements = in_band(accepting_nan(measure(epochs, y, picks=picks)), band)
-        weighing = weigh(measurements, covariance_estimator)
-        table = verdicts(weighing)
+        trials = in_band(accepting_nan(read_trials(epochs, y, picks=picks)), band)
+        weighted = weigh(trials, covariance_estimator)
+        table = verdicts(weighted)
     write_metadata(epochs, table)
-    if speaks:
-        say(_summary(weighing, table))
+    if logs:
+        log_line(_summary(weighted, table))
     return epochs
 
 
-def _summary(weighing: Weighing, table: pd.DataFrame) -> str:
-    line, trials = f"Weighed {len(table)} trials", weighing.covariances.trials
-    if (band := weighing.covariances.frame.band) is not None:
+def verdicts(scored: TrialScores) -> pd.DataFrame:
+    """Return the columns of the metadata, with the reason and time of each outlier."""
+    trials, is_outlier = scored.trials, scored.scores > OUTLIER_THRESHOLD
+    worst = np.array(trials.channels.names)[worst_channels(scored)].tolist()
+    reasons, (starts, stops) = [""] * len(trials), np.full((2, len(trials)), np.nan)
+    for trial in np.flatnonzero(is_outlier).tolist():
+        reasons[trial], starts[trial], stops[trial] = explain_trial(scored, trial)
+    if (segments := scored.segments) is None:  # later trials are split among themselves
+        order = trials.time_order()
+        found, _ = find_segments(profiles_of(trials)[order], np.zeros_like(order))
+        segments = found[np.argsort(order)]
+    sfreq = trials.sfreq or 1.0
+    values = (
+        *(scored.weights, scored.scores, is_outlier, worst),
+        *(reasons, trials.start_times + starts / sfreq, (stops - starts) / sfreq),
+    )
+    columns = dict(zip(BASIC_COLUMNS + CAUSE_COLUMNS, values, strict=True))
+    return pd.DataFrame(columns | {"segment": segments})
+
+
+def _summary(weighted: WeightedTrials, table: pd.DataFrame) -> str:
+    line, trials = f"Weighed {len(table)} trials", weighted.trials
+    if (band := trials.band) is not None:
         line += " in {:.3g}-{:.3g} Hz".format(*np.multiply(band.edges, band.sfreq or 1))
     line += f": {table['is_outlier'].sum()} outliers"
     counts = table["outlier_reason"][table["is_outlier"]].value_counts()
     if len(counts):
         line += f" ({', '.join(f'{n} {reason}' for reason, n in counts.items())})"
     order = trials.time_order()
-    if starts := order[1:][np.diff(weighing.segments[order]) > 0].tolist():
+    if starts := order[1:][np.diff(weighted.segments[order]) > 0].tolist():
         line += (
-            f". The recording changes for good at epoch {', '.join(map(str, starts))}; "
-            "each segment was judged on its own"
+            f". The recording has a lasting change at epoch "
+            f"{', '.join(map(str, starts))}; each segment was scored on its own"
         )
     return line
 
@@ -126,7 +159,7 @@ def write_metadata(epochs: mne.BaseEpochs, table: pd.DataFrame) -> None:
 def _make_room(
     old: pd.DataFrame, new: pd.DataFrame
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Keep the user's own columns that have the names of ours."""
+    """Rename columns, so that none of the user's own is overwritten."""
     are_ours = set(CAUSE_COLUMNS) <= set(old)
     if not are_ours and "segment" in old:
         warn(f"The column 'segment' is your own, so ours is {_SPARE_SEGMENT!r}.")
@@ -172,7 +205,7 @@ def verdicts_of(epochs: mne.BaseEpochs) -> pd.DataFrame:
     if (table := stored_verdicts(epochs)) is not None:
         return table
     with computing():
-        return verdicts(weigh(in_band(accepting_nan(measure(epochs)))))
+        return verdicts(weigh(in_band(accepting_nan(read_trials(epochs)))))
 
 
 def check_epochs(epochs: Any) -> None:

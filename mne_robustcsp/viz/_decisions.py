@@ -68,8 +68,8 @@ def plot_decisions(
         values = decisions[_PREFIX + label].to_numpy()
         name = f"{label} ({names[label]})" if label in names else label
         ax.plot(times, values, color=color(index), linewidth=0.8, alpha=0.3, **style)
-        ordinary = np.where(flagged, np.nan, values)
-        ax.plot(times, ordinary, color=color(index), lw=1.4, label=plain(name), **style)
+        normal = np.where(flagged, np.nan, values)
+        ax.plot(times, normal, color=color(index), lw=1.4, label=plain(name), **style)
     ax.axhline(1 / len(labels), color=NEUTRAL, linestyle=":", linewidth=1)
     colors = [color(classes[name]) if name in classes else NEUTRAL for name in lanes]
     for name in lanes.keys() & classes.keys():

@@ -11,13 +11,11 @@ from matplotlib.figure import Figure
 from sklearn.utils.validation import check_is_fitted
 
 from .._checks import check_option
-from .._data import measure_later
 from .._docs import fill_doc
 from .._drawing import NEUTRAL, RING, color, finish, look, make_axes, marker, plain
 from .._math.divergence import VARIANCE_FLOOR
 from ..classification import RobustCSPClassifier
 from ..spatial_filters import DivergenceCSP, gaussian_divergence
-from ._fitted import check_fitted_trials
 
 
 @fill_doc
@@ -138,18 +136,20 @@ def plot_features(
         raise TypeError(f"Pass a RobustCSPClassifier, got {type(classifier).__name__}.")
     given = {"training": (train, y_train), "test": (test, y_test)}
     check_is_fitted(classifier)
-    calibration = classifier.calibration_
+    spec, offset = classifier.input_, classifier.tracker_.offset
     sets = {
-        name: calibration.take(X, y, use_events=True)
+        name: spec.read(X, y, use_events=True)
         for name, (X, y) in given.items()
         if X is not None
     }
-    features = {name: calibration.features(each)[0] for name, each in sets.items()}
+    features = {
+        name: classifier.decoder_.features(spec.crop(trials))[0] - offset
+        for name, trials in sets.items()
+    }
     origin, plane, labels = _feature_plane(classifier, features["training"])
     figure, (ax,) = make_axes(axes, figsize=(5.5, 4.5))
     n_drawn = 0
-    for name, each in sets.items():
-        trials = each.covariances.trials
+    for name, trials in sets.items():
         points = (features[name] - origin) @ plane.T
         if len(origin) == 1:
             points[:, 1] = n_drawn + np.arange(len(points))
@@ -243,16 +243,16 @@ def plot_divergences(
     if not isinstance(csp, DivergenceCSP):
         raise TypeError(f"Pass a DivergenceCSP, got {type(csp).__name__}.")
     check_is_fitted(csp)
-    measurements = measure_later(X, csp.channels_)
-    check_fitted_trials(csp, len(measurements))
-    covariances = measurements.covariances(csp.covariance_estimators_[0].centers)
+    trials = csp.input_.match(X)
+    if len(trials) != len(csp.weights_):
+        raise ValueError(
+            f"The fit saw {len(csp.weights_)} trials, but these are {len(trials)}. "
+            "Pass the trials that were fitted."
+        )
+    covariances = trials.covariances(csp.covariance_estimators_[0].centers)
     filtered = csp.filters_ @ covariances @ csp.filters_.T
-    filtered += (
-        VARIANCE_FLOOR
-        * np.median(filtered.diagonal(0, 1, 2))
-        * 2
-        * np.eye(len(csp.filters_))
-    )
+    floor = 2 * VARIANCE_FLOOR * np.median(filtered.diagonal(0, 1, 2))
+    filtered += floor * np.eye(len(csp.filters_))
     first, second = filtered[csp.pairs_.T]
     figure, (ax,) = make_axes(axes, figsize=(5.0, 4.0))
     ax.plot([0, len(csp.pairs_)], [0, 100], ":", color=NEUTRAL, label="equal shares")

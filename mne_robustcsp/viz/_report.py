@@ -1,5 +1,8 @@
 """A fitted model and its trials as a section of an MNE report."""
 
+from __future__ import annotations
+
+import dataclasses
 import html
 from collections.abc import Callable
 from typing import Any
@@ -9,25 +12,26 @@ import mne
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from sklearn.base import clone
+from sklearn.metrics import recall_score, roc_auc_score
 from sklearn.utils.validation import check_is_fitted
 
-from .._data import Trials
+from .._data import Trials, after_rejection, read_trials
 from .._docs import fill_doc
 from .._drawing import plain, unlocated
+from .._math.csp import N_COMPONENTS
 from .._parallel import quiet_fits
 from .._warnings import muted
 from ..classification import RobustCSPClassifier
-from ..model_selection import control_scores
+from ..covariance import weigh
+from ..model_selection import compare, control_scores
 from ..spatial_filters import BaseCSP, RobustCSP
-from ..verdicts import check_epochs
-from ._controls import plot_controls
-from ._reported import Reported
+from ..verdicts import check_epochs, verdicts
 from ._trials import draw_weights
-from ._verdicts import draw_verdicts
-from ._worst import draw_worst
+from ._validation import plot_controls
+from ._verdicts import draw_verdicts, draw_worst
 
 _N_WORST = 4  # as many as fit on a screen
-_N_PLAIN = 6  # the usual number of CSP filters
 _TABLE: dict[str, Any] = {"border": 0, "justify": "left", "classes": "table table-sm"}
 _STALE = ("robust-csp-stale",)  # a tag that no entry of the user's has
 _CAPTIONS = {
@@ -59,6 +63,7 @@ _CAPTIONS = {
     ),
     "Patterns of plain CSP": "To compare: CSP on the same trials, without weights.",
 }
+_SCORES = ["Accuracy", "Balanced accuracy", "ROC AUC"]
 
 
 @fill_doc
@@ -148,20 +153,20 @@ def add_to_report(
 
 def _makers(given: Reported, cv: Any) -> dict[str, Callable[[], Any]]:
     """Return what makes each entry: HTML, figures, or None if it is not called for."""
-    measurements, table, epochs = given.measurements, given.verdicts, given.epochs
+    trials, table, epochs = given.trials, given.verdicts, given.epochs
     return {
         "Score on these trials": lambda: _own_score(given),
         "Cross-validated score": lambda: None if cv is None else _score(given, cv),
         "Controls": lambda: None if cv is None else _controls(given, cv),
         "Evidence": lambda: _evidence(given),
-        "Trial weights": lambda: draw_weights(measurements.trials, table),
-        "Verdicts by channel": lambda: draw_verdicts(measurements, table),
-        "Worst trials": lambda: draw_worst(measurements, table, _N_WORST),
+        "Trial weights": lambda: draw_weights(trials, table),
+        "Verdicts by channel": lambda: draw_verdicts(trials, table),
+        "Worst trials": lambda: draw_worst(trials, table, _N_WORST),
         "Patterns of this model": lambda: given.model.plot_patterns(
             _located(given.model.channels_.picked_info(epochs.info)), show=False
         ),
         "Patterns of plain CSP": lambda: _plain_patterns(given),
-        "Flagged trials": lambda: _flagged_table(measurements.trials, table),
+        "Flagged trials": lambda: _flagged_table(trials, table),
     }
 
 
@@ -211,15 +216,15 @@ def _evidence(given: Reported) -> Any:
         raise ValueError("A CSP has no score. Put it in a RobustCSPClassifier.")
     evidence = given.model.evidence(given.epochs)
     _located(evidence.info)
-    name = given.model.calibration_.class_names()[-1]
+    name = given.model.input_.class_names()[-1]
     return evidence.plot_joint(title=plain(f"Score for {name}"), show=False)
 
 
 def _plain_patterns(given: Reported) -> Figure:
     model = given.model
     info = _located(model.channels_.picked_info(given.epochs.info))
-    count = min(len(model.patterns_), model.rank_, _N_PLAIN)
-    csp = RobustCSP(count, covariance_estimator="sample").fit(given.measurements)
+    count = min(len(model.patterns_), model.rank_, N_COMPONENTS)
+    csp = RobustCSP(count, covariance_estimator="sample").fit(given.trials)
     return csp.plot_patterns(info, show=False)
 
 
@@ -257,4 +262,116 @@ def _flagged_table(trials: Trials, table: pd.DataFrame) -> str:
         return f"<p>None of the {len(table)} trials is an outlier.</p>"
     return rows.sort_values("Outlier score", ascending=False).to_html(
         index=False, **_TABLE
+    )
+
+
+class Reported:
+    """A model and some trials, which may or may not be those of its fit.
+
+    ``estimator`` is the model itself, or the search that chose it.
+    """
+
+    def __init__(
+        self, estimator: Any, model: Any, epochs: mne.BaseEpochs, y: Any
+    ) -> None:
+        self.estimator, self.model = estimator, model
+        self.trials = model.input_.match(epochs, y, use_events=True)
+        self.trials = self.trials.limited_to(model.input_.band)
+        self.epochs = after_rejection(epochs)
+        self.y = None if y is None else self.trials.labels
+        with muted(), quiet_fits(False):
+            self.is_own_fit = self._is_own_fit()
+        self.verdicts = self._verdicts()
+
+    def origin(self) -> str:
+        """Say how the model stands to the trials."""
+        count = len(self.trials)
+        if self.is_own_fit:
+            return f"The model was fitted on these {count} trials."
+        how = "among themselves" if isinstance(self.model, BaseCSP) else "by the model"
+        return (
+            f"Fitting on these {count} trials does not give this model: it saw other "
+            "trials or labels, was aligned or adapted, or starts at random. The table "
+            f"above describes its own fit. Below, these trials are scored {how}."
+        )
+
+    def to_refit(self) -> Any:
+        """Return a classifier whose cross-validation describes the model."""
+        if not self.is_own_fit:
+            raise ValueError("Copies fitted on these trials would be other models.")
+        estimator = clone(self.estimator)
+        if isinstance(estimator, BaseCSP):
+            features = estimator.set_params(transform_into="average_power")
+            estimator = RobustCSPClassifier(features)
+        # Row numbers would shift once the channels that are not used are dropped.
+        picks = [
+            key
+            for key, value in estimator.get_params().items()
+            if key.endswith("picks") and "prior__" not in key and value is not None
+        ]
+        return estimator.set_params(**dict.fromkeys(picks, self.model.channels_.names))
+
+    def fold_scores(self, estimator: Any, cv: Any) -> pd.DataFrame:
+        """Return the scores of fresh copies, one row for each fold."""
+        epochs = self.epochs.copy()
+        if set(self.model.channels_.names) - set(read_trials(epochs).channels.names):
+            raise ValueError("The model uses bad or auxiliary channels.")
+        epochs.metadata = pd.DataFrame({"label": self.trials.labels})
+        folds = compare({"it": estimator}, [epochs], cv=cv, y="label", on_error="raise")
+        scores = 1 - folds["error"], folds["balanced_accuracy"], folds["roc_auc"]
+        return pd.DataFrame(dict(zip(_SCORES, scores, strict=True)))
+
+    def own_scores(self) -> pd.Series:
+        """Return the scores of the classifier as it is; of one class, the accuracy."""
+        model, labels = self.model, np.asarray(self.trials.labels)
+        scores = [model.score(self.epochs, self.y)]  # refuses codes of other meaning
+        if len(present := np.unique(labels)) > 1:
+            predicted = model.predict(self.epochs)
+            odds = model.predict_proba(self.epochs)
+            areas = [
+                roc_auc_score(labels == label, column)
+                for label, column in zip(model.classes_, odds.T, strict=True)
+                if label in present
+            ]
+            balanced = recall_score(labels, predicted, labels=present, average="macro")
+            scores += [balanced, np.mean(areas)]
+        return pd.Series(scores, _SCORES[: len(scores)])
+
+    def _is_own_fit(self) -> bool:
+        """Tell whether a fresh copy, fitted on these trials, answers as the model."""
+        model, epochs = self.model, self.epochs
+        if len(model.weights_) != len(self.trials):
+            return False
+        try:
+            fresh = clone(model).fit(epochs, self.y)
+        except ValueError:  # such as trials of one class
+            return False
+        answers = [
+            each.filters_
+            if isinstance(each, BaseCSP)
+            else each.decision_function(epochs)
+            for each in (model, fresh)
+        ]
+        return _agree(*answers) and _agree(model.weights_, fresh.weights_)
+
+    def _verdicts(self) -> pd.DataFrame:
+        model, trials = self.model, self.trials
+        if not (self.is_own_fit or isinstance(model, BaseCSP)):
+            return model.score_trials(self.epochs)
+        csp = getattr(model, "spatial_filter_", model)
+        weighted = weigh(trials, rank=None if csp is None else csp.rank)
+        if self.is_own_fit:
+            weighted = dataclasses.replace(
+                weighted,
+                weights=model.weights_,
+                scores=getattr(model, "outlier_scores_", weighted.scores),
+                segments=getattr(model, "segments_", weighted.segments),
+            )
+        return verdicts(weighted)
+
+
+def _agree(first: np.ndarray, second: np.ndarray) -> bool:
+    """Compare loosely enough for trials that have been through a FIF file."""
+    return first.shape == second.shape and bool(
+        np.abs(first - second).max() <= 1e-3 * np.abs(first).max()
     )

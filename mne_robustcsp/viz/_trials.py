@@ -1,4 +1,4 @@
-"""Plots of trial weights."""
+"""Plots of trial weights, and what all plots of verdicts share."""
 
 from typing import Any
 
@@ -8,11 +8,11 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .._data import Trials, in_band, measure
+from .._data import Trials, accepting_nan, in_band, read_trials
 from .._docs import fill_doc
 from .._drawing import NEUTRAL, RING, finish, look, make_axes
 from ..covariance import weigh
-from ._judged import judged, mark_segments
+from ..verdicts import verdicts_of
 
 
 @fill_doc
@@ -32,8 +32,8 @@ def plot_trial_weights(
     -------
     %(figure)s
     """
-    measurements, table = judged(epochs)
-    return finish(draw_weights(measurements.trials, table, axes), show)
+    trials, table = with_verdicts(epochs)
+    return finish(draw_weights(trials, table, axes), show)
 
 
 @fill_doc
@@ -64,11 +64,11 @@ def plot_weight_comparison(
     -------
     %(figure)s
     """
-    measurements = in_band(measure(epochs))
-    fits = [weigh(measurements, estimator) for estimator in (first, second)]
+    trials = in_band(read_trials(epochs))
+    fits = [weigh(trials, estimator) for estimator in (first, second)]
     figure, (ax,) = make_axes(axes, figsize=(4.8, 4.6))
     ax.axline((0, 0), slope=1, color=NEUTRAL, linewidth=0.8, zorder=0)
-    _scatter_by_class(ax, measurements.trials, fits[0].weights, fits[1].weights)
+    _scatter_by_class(ax, trials, fits[0].weights, fits[1].weights)
     xlabel, ylabel = (
         f"{type(fit.estimators[0]).__name__} weight (0 to 1)" for fit in fits
     )
@@ -84,10 +84,8 @@ def draw_weights(
     """Draw the weights in a table of verdicts."""
     figure, (ax,) = make_axes(axes, figsize=(8.0, 3.2))
     places = np.argsort(trials.time_order())
-    weights, flagged = (
-        table["trial_weight"].to_numpy(),
-        table["is_outlier"].to_numpy(bool),
-    )
+    weights = table["trial_weight"].to_numpy()
+    flagged = table["is_outlier"].to_numpy(bool)
     ax.vlines(places, 0, weights, color="0.85", linewidth=0.8, zorder=0)
     _scatter_by_class(ax, trials, places, weights)
     ax.scatter(
@@ -103,3 +101,25 @@ def _scatter_by_class(ax: Axes, trials: Trials, x: np.ndarray, y: np.ndarray) ->
     classes, codes = trials.classes(minimum=1)
     for code, name in enumerate(trials.class_names(classes)):
         ax.scatter(x[codes == code], y[codes == code], s=24, **look(code, name))
+
+
+def with_verdicts(epochs: mne.BaseEpochs) -> tuple[Trials, pd.DataFrame]:
+    """Return the trials in the band that they were scored in, and their verdicts."""
+    table = verdicts_of(epochs)
+    # A trial's worst channel is shown even if the user has marked it as bad since.
+    worst = set(table["worst_channel"])
+    if gone := sorted(worst - set(epochs.ch_names)):
+        raise ValueError(
+            f"The metadata names channel {gone[0]}, which the Epochs no longer have. "
+            "Call add_trial_weights again."
+        )
+    shown = {*read_trials(epochs).channels.names, *worst}
+    picks = [name for name in epochs.ch_names if name in shown]
+    return in_band(accepting_nan(read_trials(epochs, picks=picks))), table
+
+
+def mark_segments(ax: Axes, segments: np.ndarray) -> None:
+    """Draw a line before each new segment, given those of trials in time order."""
+    for turn, place in enumerate(np.flatnonzero(segments[1:] != segments[:-1])):
+        label = None if turn else "new segment"
+        ax.axvline(place + 0.5, color="black", ls="--", lw=1.2, label=label)

@@ -1,4 +1,4 @@
-"""The verdicts of a whole recording, by trial and channel."""
+"""Plots of the verdicts: by trial and channel, and as the worst trials' signals."""
 
 from typing import Any
 
@@ -10,11 +10,12 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from .._data import Measurements
+from .._checks import check_integer
+from .._data import Trials
 from .._docs import fill_doc
-from .._drawing import finish, make_axes, plain
+from .._drawing import ALERT, color, finish, make_axes, plain, unit_of
 from .._math.robust import typical_variances
-from ._judged import judged, mark_segments
+from ._trials import mark_segments, with_verdicts
 
 _MARKERS = {
     "flat": "s",
@@ -37,7 +38,7 @@ def plot_verdicts(
 
     The colour is the amplitude over that channel's usual one. Each outlier has a marker
     on its worst channel, whose shape gives the reason. A dashed line starts a new
-    segment, whose trials were judged among themselves.
+    segment, whose trials were scored among themselves.
 
     Parameters
     ----------
@@ -50,15 +51,15 @@ def plot_verdicts(
     -------
     %(figure)s
     """
-    return finish(draw_verdicts(*judged(epochs), axes), show)
+    return finish(draw_verdicts(*with_verdicts(epochs), axes), show)
 
 
 def draw_verdicts(
-    measurements: Measurements, table: pd.DataFrame, axes: Axes | None = None
+    trials: Trials, table: pd.DataFrame, axes: Axes | None = None
 ) -> Figure:
     """Draw a table of verdicts over the amplitudes of its trials."""
-    names, order = measurements.trials.channels.names, measurements.trials.time_order()
-    variances, table = measurements.variances()[order], table.iloc[order]
+    names, order = trials.channels.names, trials.time_order()
+    variances, table = trials.variances()[order], table.iloc[order]
     usual = typical_variances(variances)
     ratios = np.sqrt(variances / np.where(usual > 0, usual, 1))
     height = 2.4 + 0.095 * min(len(names), _MOST_NAMES)
@@ -110,3 +111,93 @@ def _mark_outliers(ax: Axes, table: pd.DataFrame, names: list[str]) -> None:
                 clip_on=False,
                 zorder=3,
             )
+
+
+@fill_doc
+def plot_worst_trials(
+    epochs: mne.BaseEpochs, n_trials: int = 3, *, axes: Any = None, show: bool = True
+) -> Figure:
+    """Plot the trials of highest score, each beside a typical trial like it.
+
+    The worst channel is drawn in colour over the other channels of its type. The
+    title names the reason, and the time of the cause is shaded. Each channel is drawn
+    about its median. Unfiltered trials are drawn in the band that they are scored in.
+
+    Parameters
+    ----------
+    epochs : mne.Epochs
+        Trials with the columns of :func:`~mne_robustcsp.add_trial_weights`. If they
+        lack them, the default weights are computed; the Epochs are not changed.
+    n_trials : int
+        How many trials to show.
+    axes : array-like of matplotlib.axes.Axes, shape (n_trials, 2) | None
+        Where to draw. By default a new figure.
+    show : bool
+        Whether to show the figure.
+
+    Returns
+    -------
+    %(figure)s
+    """
+    n_trials = check_integer("n_trials", n_trials)
+    return finish(draw_worst(*with_verdicts(epochs), n_trials, axes), show)
+
+
+def draw_worst(
+    trials: Trials, table: pd.DataFrame, count: int, axes: Any = None
+) -> Figure:
+    """Draw the worst trials in a table of verdicts."""
+    channels = trials.channels
+    times = trials.tmins[0] + np.arange(trials.n_times) / (trials.sfreq or 1)
+    worst = np.argsort(-table["outlier_score"].to_numpy(), kind="stable")[:count]
+    figure, axes = make_axes(
+        axes, 2 * len(worst), figsize=(9.0, 0.5 + 1.9 * len(worst)), n_rows=len(worst)
+    )
+    for bad, left, right in zip(worst, axes[::2], axes[1::2], strict=True):
+        typical = _typical_trial(table, trials.classes(minimum=1)[1], bad)
+        name = table["worst_channel"].iloc[bad]
+        row = channels.names.index(name)
+        scale, unit = unit_of(channels.types[row])
+        signals = scale * trials.read([bad, typical])
+        signals -= np.median(signals, axis=-1, keepdims=True)  # offsets would hide all
+        alike = channels.types == channels.types[row]
+        limit = 1.05 * np.abs(signals[:, alike]).max() or 1.0
+        kind = "Also flagged" if table["is_outlier"].iloc[typical] else "Typical"
+        panels = (
+            (left, bad, "Epoch", ALERT),
+            (right, typical, f"{kind}: epoch", color(0)),
+        )
+        for signal, (ax, index, title, highlight) in zip(signals, panels, strict=True):
+            ax.plot(times, signal[alike].T, color="0.75", linewidth=0.4)
+            ax.plot(times, signal[row], color=highlight, lw=1, label=plain(name))
+            _describe(ax, f"{title} {index}", table.iloc[index])
+            ax.set(ylim=(-limit, limit), xlim=times[[0, -1]])
+            ax.legend(loc="upper right", fontsize="small")
+        left.set_ylabel(f"Amplitude ({unit})")
+    for ax in axes[-2:]:
+        ax.set_xlabel("Time (s)")
+    return figure
+
+
+def _typical_trial(table: pd.DataFrame, codes: np.ndarray, trial: int) -> int:
+    """Return a trial of low score from the same class and segment, if possible."""
+    segments, scores = table["segment"].to_numpy(), table["outlier_score"].to_numpy()
+    normal = ~table["is_outlier"].to_numpy()
+    same_class, same_segment = codes == codes[trial], segments == segments[trial]
+    choices = [normal & same_class & same_segment, normal & same_segment, normal]
+    mates = np.flatnonzero(next((c for c in choices if c.any()), same_class))
+    return int(mates[np.argsort(scores[mates])[(len(mates) - 1) // 4]])
+
+
+def _describe(ax: Axes, name: str, verdict: pd.Series) -> None:
+    """Put a trial's verdict into the title, and shade the time of its cause."""
+    title = (
+        f"{name}, weight {verdict.trial_weight:.2f}, score {verdict.outlier_score:z.0f}"
+    )
+    if verdict.is_outlier:
+        title += f": {plain(verdict.outlier_reason).replace('_', ' ')}"
+        start = verdict.outlier_onset
+        ax.axvspan(
+            start, start + verdict.outlier_duration, color=ALERT, alpha=0.1, lw=0
+        )
+    ax.set_title(title, fontsize="medium")

@@ -4,50 +4,61 @@ PhysioNet is as recorded. The files of --folder are as recorded, on the same day
 the next, and on the same day with a simulated artefact in every training trial.
 """
 
-from functools import partial
+from functools import partialmethod
 from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
 
 from mne_robustcsp import RobustCSPClassifier
-from mne_robustcsp._data import Spectra
-from mne_robustcsp.classification import _cleaning, _contrast, _default, _own, _tangent
-from mne_robustcsp.outliers import Ordinary, _repair
+from mne_robustcsp._data import Cosines
+from mne_robustcsp.classification import TangentTerm, _filter_bank, _tangent
+from mne_robustcsp.outliers import _repair
+from mne_robustcsp.outliers._clean import CleanCovariance
 
 from . import damage, eegbci, labs, methods, report
 
 
-def _tangent_with(**settings):
-    return patch.object(_own, "Tangent", partial(_tangent.Tangent, **settings))
+def _term_with(**settings):
+    return patch.object(
+        TangentTerm, "__init__", partialmethod(TangentTerm.__init__, **settings)
+    )
 
 
 def _only_bands(part):
-    fit = _default.fit_own
-    return patch.object(_default, "fit_own", lambda s, b, *x: fit(s, b[part], *x))
+    fit = TangentTerm.fit
+    return patch.object(TangentTerm, "fit", lambda c, b, *x: fit(c, b[part], *x))
 
 
-def _median_level(ordinary, powers, n_samples):
-    return max(np.sort(powers)[-1 - min(ordinary.rank, int(n_samples)) // 2], 1.0)
+def _median_background(clean, powers, n_samples):
+    return max(np.sort(powers)[-1 - min(clean.rank, int(n_samples)) // 2], 1.0)
+
+
+def _unbounded(features, centre, radius):
+    features[:] = (features - centre) / radius
 
 
 OPTIONS = {}
 PARTS = {
     "nothing": patch.dict({}),
     "repair": patch.dict(OPTIONS, repair=False),
-    "a level that follows another day": patch.object(Ordinary, "level", _median_level),
+    "a background that follows another day": patch.object(
+        CleanCovariance, "background", _median_background
+    ),
     "pieces of trials": patch.object(_repair, "_SAMPLES_PER_CHANNEL", 10**6),
     "putting the mean back": patch.object(
-        _cleaning, "Spectra", lambda c, f, kept, unit: Spectra(c, f, {}, unit)
+        _filter_bank, "Cosines", lambda c, f, kept, unit: Cosines(c, f, {}, unit)
     ),
-    "evening out": patch.object(_cleaning, "gaussian_filter1d", lambda x, _: 0 * x + 1),
+    "normalising power over time": patch.object(
+        _filter_bank, "gaussian_filter1d", lambda x, _: 0 * x + 1
+    ),
     "the quarters of the band": _only_bands(slice(1)),
     "the whole band": _only_bands(slice(1, None)),
-    "the floor of the mean": _tangent_with(floor=1e-3),
-    "tempering": _tangent_with(tempering=0.0),
-    "the weight of variances": _tangent_with(emphasis=0.0),
-    "bounded length": patch.object(_own, "bounded", lambda x, mean, r: (x - mean) / r),
-    "cubing": patch.object(_contrast, "_cubed", lambda ridge: ridge),
+    "the floor of the mean": _term_with(floor=1e-3, least_variance=1e-6),
+    "dividing by the trial's power": _term_with(power_exponent=0.0),
+    "the weight of variances": _term_with(emphasis=0.0),
+    "bounded length": patch.object(_tangent, "normalize_features", _unbounded),
+    "cubing": patch.object(_tangent, "_cubed", lambda ridge: ridge),
 }
 
 

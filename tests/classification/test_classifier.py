@@ -8,7 +8,7 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.pipeline import make_pipeline
 
 from mne_robustcsp import RobustCSP, RobustCSPClassifier, StationaryCSP
-from mne_robustcsp._data import cosines_in, from_time, in_time
+from mne_robustcsp._data import cosines_in, from_baseband, to_baseband
 from mne_robustcsp.simulation import add_artifacts, simulate_motor_imagery
 from tests.helpers import gaussian_trials, unloaded, with_data
 
@@ -73,9 +73,9 @@ def test_cosines_and_their_samples_have_the_covariance(n_times):
     X -= X.mean(axis=-1, keepdims=True)
     cosines = cosines_in(X, np.array([0, 0.5]))
     assert_allclose(cosines @ cosines.mT, X @ X.mT / n_times, atol=1e-10)
-    signals = in_time(cosines)
+    signals = to_baseband(cosines)
     assert_allclose(signals @ signals.mT / (n_times - 1), X @ X.mT / n_times)
-    assert_allclose(from_time(signals), cosines, atol=1e-12)
+    assert_allclose(from_baseband(signals), cosines, atol=1e-12)
     wave = np.cos(2 * np.pi * 0.2 * (np.arange(n_times) + 0.5))[None, None]
     powers = [
         np.square(cosines_in(wave, np.array(edges))).sum()

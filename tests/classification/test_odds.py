@@ -8,13 +8,14 @@ from scipy.special import expit, log_expit
 from scipy.stats import expon, pearsonr
 
 from mne_robustcsp.classification import _odds as odds
-from mne_robustcsp.classification._lda import OddsLDA
+from mne_robustcsp.classification._lda import AdaptiveLDA, fit_to_log_odds
 from mne_robustcsp.classification._odds import PairLabels
+from mne_robustcsp.transfer._group import is_reversed
 
 
 @pytest.mark.parametrize("shift", [0.3, 0.8])
 def test_the_slope_is_the_posterior_mean(shift):
-    rng, rules = np.random.default_rng(0), odds.SlopeRules()
+    rng, rules = np.random.default_rng(0), odds.SlopePrior()
     margins, counts = rng.normal(shift, 0.7, 30), rng.uniform(0.5, 1, 30)
 
     def density(slope):
@@ -24,14 +25,15 @@ def test_the_slope_is_the_posterior_mean(shift):
 
     limits = rules.least, rules.most
     mean = quad(lambda s: s * density(s), *limits)[0] / quad(density, *limits)[0]
-    assert odds.slope_of(margins, counts) == pytest.approx(mean, rel=0.005)
+    assert rules.posterior_mean(margins, counts) == pytest.approx(mean, rel=0.005)
 
 
 def test_many_trials_give_the_true_slope():
     rng = np.random.default_rng(0)
     scores = rng.normal(size=5000)
     signs = np.where(rng.uniform(size=5000) < expit(1.5 * scores), 1, -1)
-    assert odds.slope_of(signs * scores, np.ones(5000)) == pytest.approx(1.5, rel=0.1)
+    slope = odds.SlopePrior().posterior_mean(signs * scores, np.ones(5000))
+    assert slope == pytest.approx(1.5, rel=0.1)
 
 
 def test_separation_is_the_correlation_in_balanced_classes():
@@ -39,7 +41,7 @@ def test_separation_is_the_correlation_in_balanced_classes():
     scores = np.random.default_rng(0).normal(is_second)
     labels, repeats = PairLabels(is_second, np.ones(30)), 1 + is_second
     expected = pearsonr(scores.repeat(repeats), 1.0 * is_second.repeat(repeats))[0]
-    assert labels.separation(scores) == pytest.approx(expected)
+    assert np.tanh(labels.fisher_z(scores)) == pytest.approx(expected)
     # The difference of two class means has the variance 1/10 + 1/20 = 4/n.
     assert labels.n_trials() == pytest.approx(4 / (1 / 10 + 1 / 20))
 
@@ -69,9 +71,9 @@ def test_a_priors_share_falls_only_when_it_trails():
 def test_chance_seldom_looks_reversed():
     labels = PairLabels(np.arange(30) % 2 == 1, np.ones(30))
     noise = np.random.default_rng(0).normal(size=(2000, 30))
-    assert np.mean([odds.is_reversed(row, labels) for row in noise]) < 0.005
+    assert np.mean([is_reversed(row, labels) for row in noise]) < 0.005
     reversed_scores = noise[:100] - labels.signs()
-    assert np.mean([odds.is_reversed(row, labels) for row in reversed_scores]) > 0.9
+    assert np.mean([is_reversed(row, labels) for row in reversed_scores]) > 0.9
 
 
 @pytest.mark.parametrize("distance", [0.5, 3.0])
@@ -83,7 +85,8 @@ def test_lda_of_log_odds_is_the_identity_with_their_means(n_classes, distance):
         distance * np.eye(n_classes)[codes] + rng.normal(size=(24000, n_classes))
     )
     scores = np.diff(scores) if n_classes == 2 else scores - scores.mean(1)[:, None]
-    lda = OddsLDA(shrinkage="auto").fit(scores, codes)
+    lda = AdaptiveLDA(shrinkage="auto")
+    fit_to_log_odds(lda, scores, codes, np.ones(len(codes)))
     means = [scores[codes == code].mean(axis=0) for code in range(n_classes)]
     assert_allclose(lda.means_, means, atol=0.05 * distance)
     probes = rng.normal(size=(5, scores.shape[1]))

@@ -11,7 +11,7 @@ from scipy.signal import butter, detrend, sosfiltfilt
 from sklearn.model_selection import GroupKFold, StratifiedKFold
 
 from mne_robustcsp import GroupPrior, RobustCSP, RobustCSPClassifier
-from mne_robustcsp._data import Dependence, dependence_of, measure
+from mne_robustcsp._data import Dependence, dependence_of, read_trials
 from mne_robustcsp.classification import PairLabels
 from mne_robustcsp.model_selection import CSPSearchCV, compare
 from mne_robustcsp.simulation import simulate_motor_imagery
@@ -32,7 +32,7 @@ def windows(trials, length, step):
 
 
 def found(X):
-    return dependence_of(measure(X))
+    return dependence_of(read_trials(X))
 
 
 def as_epochs(X, y):
@@ -56,20 +56,20 @@ def test_windows_are_traced_to_their_trials(change):
     X, trials = windows(sosfiltfilt(BAND, noise(20, 6, 640)), 320, 80)
     order = np.random.default_rng(0).permutation(len(X))
     dependence, trials = found(CHANGES[change](X[order])), trials[order]
-    leaders = dependence.leaders
-    assert_array_equal(leaders[:, None] == leaders, trials[:, None] == trials)
+    fold_groups = dependence.fold_groups
+    assert_array_equal(fold_groups[:, None] == fold_groups, trials[:, None] == trials)
     assert_allclose(dependence.shares, 2 / 5)  # five windows cover two lengths
 
 
 def test_long_windows_that_were_filtered_one_by_one():
     X, trials = windows(noise(20, 6, 800), 640, 40)
-    assert_array_equal(found(sosfiltfilt(BAND, X)).leaders, 5 * trials)
+    assert_array_equal(found(sosfiltfilt(BAND, X)).fold_groups, 5 * trials)
 
 
 def test_windows_under_hum():
     hum = 100 * np.sin(2 * np.arange(640) + noise(20, 1, 1))
     X, trials = windows(noise(20, 6, 640) + hum, 320, 80)
-    assert_array_equal(found(X).leaders, 5 * trials)
+    assert_array_equal(found(X).fold_groups, 5 * trials)
 
 
 @settings(max_examples=25, deadline=None, derandomize=True)
@@ -104,7 +104,7 @@ def independent_trials():
 def test_likeness_is_not_dependence(X):
     dependence = found(X)
     assert not dependence.exists
-    assert_array_equal(dependence.leaders, np.arange(60))
+    assert_array_equal(dependence.fold_groups, np.arange(60))
     assert_array_equal(dependence.shares, 1)
 
 

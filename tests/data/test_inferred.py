@@ -70,3 +70,15 @@ def test_blinks_are_found_behind_a_wide_band_pass():
     blinking = add_artifacts(wide, 0.1, kinds="blink", random_state=0)
     table = add_trial_weights(blinking).metadata
     assert table["is_outlier"].equals(table["is_spoiled"])
+
+
+def test_the_transition_band_of_a_narrow_filter_is_decoded():
+    """MNE's filter to 13-30 Hz keeps much of a rhythm at 12 Hz."""
+    rng, y = np.random.default_rng(0), np.arange(60) % 2
+    X = rng.standard_normal((60, 4, 1500))
+    phases = 2 * np.pi * (12 * np.arange(1500) / SFREQ + rng.random((30, 1)))
+    X[y == 1, 0] += np.sin(phases)
+    events = np.c_[2000 * np.arange(60), 0 * y, y + 1]
+    epochs = mne.EpochsArray(1e-5 * X, mne.create_info(4, SFREQ, "eeg"), events)
+    epochs.filter(13, 30).crop(2, 4)
+    assert RobustCSPClassifier().fit(epochs[:30]).score(epochs[30:]) > 0.9

@@ -13,8 +13,7 @@ from mne_robustcsp import (
     add_trial_weights,
     read_model,
 )
-from mne_robustcsp._data import Electrodes, pick_channels
-from mne_robustcsp._montage import montage_1005
+from mne_robustcsp._data import Electrodes, montage_1005, pick_channels
 from mne_robustcsp.simulation import simulate_motor_imagery
 from tests.online.streams import cut, record
 

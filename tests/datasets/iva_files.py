@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.io import savemat
 
-from mne_robustcsp.datasets.bci3_iva._channels import CHANNELS, standard_name
+from mne_robustcsp.datasets.bci3_iva._read import CHANNELS, standard_name
 from mne_robustcsp.simulation import simulate_motor_imagery
 from mne_robustcsp.simulation._head import electrode_positions
 

@@ -9,7 +9,7 @@ from scipy.spatial.distance import pdist
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.pipeline import make_pipeline
 
-from mne_robustcsp._montage import montage_1005
+from mne_robustcsp._data import montage_1005
 from mne_robustcsp.datasets.bci3_iva import MOTOR_CHANNELS, read_epochs, read_raw
 
 from .iva_files import make_subject, simulate_subject, write_subject

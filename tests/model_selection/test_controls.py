@@ -19,9 +19,9 @@ from sklearn.model_selection import (
 from sklearn.pipeline import make_pipeline
 
 from mne_robustcsp import GroupPrior, RobustCSP, RobustCSPClassifier, viz
+from mne_robustcsp._data import regions_of
 from mne_robustcsp.model_selection import control_scores
-from mne_robustcsp.model_selection._auc import _area, auc_test
-from mne_robustcsp.model_selection._regions import regions_of
+from mne_robustcsp.model_selection._controls import _area, auc_test
 from tests.benchmarks import controls
 from tests.planted import plant, shuffled, simulated
 

@@ -12,7 +12,7 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.model_selection import RandomizedSearchCV
 
 from mne_robustcsp import RobustCSP, RobustCSPClassifier
-from mne_robustcsp.model_selection._fingerprint import fingerprint
+from mne_robustcsp.model_selection._checkpoint import fingerprint
 from tests.model_selection._helpers import band_power, load_subject
 
 PRELUDE = """

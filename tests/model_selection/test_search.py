@@ -18,7 +18,7 @@ from mne_robustcsp import (
     StationaryCSP,
     WishartMDE,
 )
-from mne_robustcsp._data import _measurements
+from mne_robustcsp._data import _trials
 from mne_robustcsp.model_selection import CSPSearchCV
 from mne_robustcsp.simulation import simulate_motor_imagery
 from tests.helpers import unloaded
@@ -37,9 +37,9 @@ def test_equals_grid_search_but_computes_covariances_once(spoiled, monkeypatch):
         "scoring": "neg_log_loss",
     }
     peer = GridSearchCV(model, GRID, return_train_score=True, **options).fit(spoiled, y)
-    calls, scatter = [], _measurements._scatter
+    calls, scatter = [], _trials._compute_moments
     monkeypatch.setattr(
-        _measurements, "_scatter", lambda *a: calls.append(1) or scatter(*a)
+        _trials, "_compute_moments", lambda *a: calls.append(1) or scatter(*a)
     )
     ours = CSPSearchCV(model, GRID, return_train_score=True, **options).fit(spoiled)
     assert len(calls) == 1

@@ -13,8 +13,10 @@ from mne_robustcsp import (
     RobustCSPClassifier,
     read_model,
 )
-from mne_robustcsp._data._response import Response, apply_response, fit_response
+from mne_robustcsp._data import response_gains
+from mne_robustcsp._io._upgrade import fit_response
 from mne_robustcsp.online import decode_raw
+from mne_robustcsp.online._filter import apply_response
 
 from .streams import SFREQ, cut, log_odds, record
 
@@ -124,17 +126,17 @@ def test_files_of_version_1(name, adaptation):
 
 
 @pytest.mark.parametrize("edges", [(8, 30), (4, 12), (13, 45)])
-def test_the_measured_response_is_the_filters(edges):
+def test_the_response_fitted_for_an_older_file_is_the_filters(edges):
     sos = signal.butter(4, edges, "bandpass", fs=SFREQ, output="sos")
     frequencies = np.arange(1, 480) / 960
     gains = np.abs(signal.sosfreqz(sos, frequencies, fs=1)[1]) ** 2
     rhythm = 1 + 3 * np.exp(-((frequencies * SFREQ - 20) ** 2))
     found = fit_response(gains**2 * rhythm * frequencies**-1.3)
-    assert np.abs(found.gains(frequencies) - gains).max() < 0.12
+    assert np.abs(response_gains(found, frequencies) - gains).max() < 0.12
 
 
 def test_a_response_scales_each_wave_without_delay():
-    times, response = np.arange(480), Response(0.05, 0.2)
+    times, response = np.arange(480), (0.05, 0.2, 16, 16)
     passed, halved = np.sin(2 * np.pi * np.outer([0.1, 0.2], times))
     filtered = apply_response(passed + halved + 100 + times, response, ())
     np.testing.assert_allclose(

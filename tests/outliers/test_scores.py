@@ -5,12 +5,19 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from mne_robustcsp._math.linalg import RIDGE, diagonals, log_determinants
-from mne_robustcsp.outliers import OUTLIER_THRESHOLD, SHARE, Measures, trial_profiles
-from mne_robustcsp.outliers._reasons import explain, worst_channels
-from mne_robustcsp.outliers._scores import RULES, score_together
-from mne_robustcsp.outliers._segments import find_segments
+from mne_robustcsp.outliers import (
+    OUTLIER_THRESHOLD,
+    UNIQUE_FRACTION,
+    OutlierModel,
+    channel_profiles,
+)
+from mne_robustcsp.outliers._reasons import explain, most_changed
 
-score_later, trial_weights = RULES.later_scores, RULES.weights
+trial_weights = OutlierModel([], None, 0).weights
+
+
+def score_later(features, model, length=1):
+    return model.score_features(features, length * model.n_times)
 
 
 def recording(n_trials=60, n_channels=12, n_times=200, seed=0):
@@ -26,23 +33,24 @@ def noise(*shape):
     return np.random.default_rng(99).standard_normal(shape)
 
 
-def measure(X):
-    return measures_of(
+def features(X):
+    return features_of(
         X @ X.mT / X.shape[2], RIDGE if X.shape[2] > X.shape[1] else 1e-3
     )
 
 
-def measures_of(covariances, ridge=RIDGE):
+def features_of(covariances, ridge=RIDGE):
     logdets = log_determinants(covariances, diagonals(covariances).mean(axis=0), ridge)
-    return Measures(covariances, logdets, trial_profiles(covariances))
+    return covariances, logdets, channel_profiles(covariances)
 
 
 def verdicts(X, codes=None):
     codes = np.arange(len(X)) % 2 if codes is None else np.asarray(codes)
-    trials = measure(X)
-    segments, faulty = find_segments(trials.profiles, codes, RULES.faults)
-    found = score_together(trials, codes, segments, faulty, X.shape[2], measures_of)
-    return *found, segments
+    n_times = X.shape[2]
+    model, scores, segments = OutlierModel.fit_features(
+        features(X), codes, n_times, n_times, features_of
+    )
+    return scores, model, segments
 
 
 def flagged(scores):
@@ -85,7 +93,7 @@ def test_own_share_is_what_the_best_regression_leaves():
         / (x @ x)
         for row, x in enumerate(X[0])
     ]
-    assert_allclose(np.exp(measure(X).profiles[0, SHARE]), left)
+    assert_allclose(np.exp(features(X)[2][0, UNIQUE_FRACTION]), left)
 
 
 def test_weights_agree_with_flags_and_outrun_the_artefact():
@@ -114,16 +122,16 @@ def test_weights_agree_with_flags_and_outrun_the_artefact():
 def test_artefact_is_flagged_and_explained(spoil, reason):
     X = recording()
     spoil(X, [7])
-    scores, reference, _ = verdicts(X)
+    scores, model, _ = verdicts(X)
     assert flagged(scores) == [7]
-    assert flagged(score_later(measure(X), reference)) == [7]
-    profiles = measure(X).profiles[[7]]
-    (found,) = explain(X[[7]], profiles, reference, 100.0)
-    assert found.reason == reason
+    assert flagged(score_later(features(X), model)) == [7]
+    profiles = features(X)[2][[7]]
+    found, *samples = explain(X[7], profiles[0], model, 100.0)
+    assert found == reason
     expected = (100, 130) if reason == "burst" else (0, 200)
-    assert_allclose((found.start, found.stop), expected, atol=8)
+    assert_allclose(samples, expected, atol=8)
     if reason in ("noisy_channel", "flat", "bridged"):
-        assert worst_channels(profiles, reference)[0] in (
+        assert most_changed(profiles, model)[0] in (
             (2, 5) if reason == "bridged" else (2,)
         )
 
@@ -146,11 +154,11 @@ def test_verdicts_hold_when_most_trials_are_bad(count):
     spoiled = sorted(rng.choice(60, count, replace=False))
     for trial in spoiled:
         X[trial] += 3 * rng.standard_normal((12, 1)) * rng.standard_normal(200)
-    scores, reference, segments = verdicts(X)
+    scores, model, segments = verdicts(X)
     assert flagged(scores) == spoiled
     assert not segments.any()
-    assert flagged(score_later(measure(X), reference)) == spoiled
-    assert not flagged(score_later(measure(recording()), reference))
+    assert flagged(score_later(features(X), model)) == spoiled
+    assert not flagged(score_later(features(recording()), model))
 
 
 @given(st.integers(0, 2**16))
@@ -189,9 +197,9 @@ def test_small_class_may_differ_but_cannot_hide_an_outlier(size):
     members = np.arange(size) * 5
     codes[members] = 1
     X[members] *= 3
-    scores, reference, _ = verdicts(X, codes)
+    scores, model, _ = verdicts(X, codes)
     assert trial_weights(scores).min() > 0.5
-    assert not flagged(score_later(measure(X), reference))
+    assert not flagged(score_later(features(X), model))
     X = recording()
     X[5, 3] *= 10
     assert flagged(verdicts(X, codes)[0]) == [5]
@@ -226,17 +234,17 @@ def test_forty_percent_of_scattered_artefacts_make_no_segment(spoil):
 @pytest.mark.parametrize("n_times", [100, 60, 20])
 def test_short_windows_are_not_flagged_for_their_length(n_times):
     X = recording(120, 32)
-    reference, later = verdicts(X[:60])[1], X[60:, :, :n_times].copy()
+    model, later = verdicts(X[:60])[1], X[60:, :, :n_times].copy()
     loose(later, [7])
-    assert flagged(score_later(measure(later), reference, n_times / 200)) == [7]
+    assert flagged(score_later(features(later), model, n_times / 200)) == [7]
 
 
 def test_lasting_changes_start_segments_and_hide_nothing():
     X = np.concatenate([recording(23), 4 * recording(17), recording(31, seed=1)])
     loose(X, [3, 30, 60])
-    scores, reference, segments = verdicts(X)
+    scores, model, segments = verdicts(X)
     assert_array_equal(segments, np.repeat([0, 1, 2], [23, 17, 31]))
-    assert flagged(scores) == flagged(score_later(measure(X), reference)) == [3, 30, 60]
+    assert flagged(scores) == flagged(score_later(features(X), model)) == [3, 30, 60]
 
 
 def test_short_run_is_found_in_a_long_recording():

@@ -9,7 +9,7 @@ import mne
 import numpy as np
 
 import mne_robustcsp as rcsp
-from mne_robustcsp._storage._file import FORMAT_VERSION
+from mne_robustcsp._io import FORMAT_VERSION
 from mne_robustcsp.simulation import add_artifacts, simulate_motor_imagery
 
 from .decoders import FIXTURES, answers, fitted_decoders

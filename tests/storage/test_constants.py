@@ -11,7 +11,7 @@ from mne_robustcsp import RobustCSPClassifier, TrialRepair, read_model
 
 from .recordings import recording, spoiled
 
-PACKAGES = ("outliers", "classification", "transfer", "_data._band_limit")
+PACKAGES = ("outliers", "classification", "transfer", "_data._band")
 # What a score means, by the documentation of the metadata.
 DEFINITIONS = {"OUTLIER_THRESHOLD", "FLAT_SCORE"}
 

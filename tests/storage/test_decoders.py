@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from mne_robustcsp import GroupPrior, read_model
-from mne_robustcsp._storage import FORMAT_VERSION
+from mne_robustcsp._io import FORMAT_VERSION
 
 from .decoders import answers
 from .make_fixtures import FIXTURES

@@ -13,7 +13,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from mne_robustcsp import RobustCSP, read_model
-from mne_robustcsp._storage import _file
+from mne_robustcsp._io import _file
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX permissions")
 MANY = 50_000_000

@@ -12,7 +12,7 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
 
 from mne_robustcsp import RobustCSP, RobustCSPClassifier, WishartMDE, read_model
-from mne_robustcsp._storage import _file
+from mne_robustcsp._io import _file
 from mne_robustcsp.model_selection import CSPSearchCV
 
 from .make_fixtures import FIXTURES, behaviour, fitted_models
@@ -113,7 +113,7 @@ def test_newer_and_foreign_files(saved):
 
 
 def test_reading_builds_no_other_class(path, monkeypatch):
-    tree = b'{"object": ["collections.Counter", {}]}'
+    tree = b'{"class": "collections.Counter"}'
     monkeypatch.setattr(_file, "_readable_tree", lambda *_: tree)
     RobustCSP().save(path)
     with pytest.raises(ValueError, match="not of this package"):

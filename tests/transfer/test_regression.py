@@ -7,14 +7,13 @@ from sklearn.linear_model import Ridge
 from sklearn.model_selection import LeaveOneOut, cross_val_predict
 
 from mne_robustcsp.classification._odds import PairLabels
-from mne_robustcsp.transfer import PriorRules
+from mne_robustcsp.transfer import PooledRidge
 from mne_robustcsp.transfer import _regression as group
-from mne_robustcsp.transfer._matching import mirror_of
-from mne_robustcsp.transfer._regression import Mirror, Pool, Sample, weigh_recordings
+from mne_robustcsp.transfer._regression import Mirror, Pool, mirror_of, weigh_recordings
 
 MIRROR = Mirror(np.array([1, 0, 2, 4, 3]), np.ones(5, bool))
 LATERAL, CENTRAL = np.array([1, -1, 0, 0, 0]), np.array([0, 0, 1.5, 0, 0])
-RULES = PriorRules()
+RULES = PooledRidge()
 WEIGHTS = np.array([1, 0.5, 0.8])
 
 
@@ -23,7 +22,7 @@ def recording(seed, pattern=LATERAL, n_trials=40):
     is_second = rng.permutation(n_trials) < 0.4 * n_trials
     features = rng.normal(size=(n_trials, 5)) + np.outer(is_second, pattern)
     labels = PairLabels(is_second, rng.uniform(0.3, 1, n_trials))
-    return Sample((features - features.mean(axis=0)) / 3, labels)
+    return ((features - features.mean(axis=0)) / 3, labels)
 
 
 def ridge(pool, is_mirrored, silenced=None):
@@ -49,16 +48,16 @@ def test_the_consensus_is_one_ridge_regression(is_mirrored):
     assert_allclose(found.coefficients, ridge(pool, is_mirrored), atol=1e-12)
     for index, (features, labels) in enumerate(pool.samples):
         centred = features - labels.shares() @ features
-        ratios = found.unseen[index] / (centred @ ridge(pool, is_mirrored, index))
+        ratios = found.held_out[index] / (centred @ ridge(pool, is_mirrored, index))
         assert_allclose(ratios, abs(ratios[0]))
 
 
 def test_a_recordings_own_labels_do_not_reach_its_held_out_scores():
     samples = [recording(seed) for seed in range(3)]
-    before = Pool(samples, RULES).consensus(WEIGHTS, None).unseen
+    before = Pool(samples, RULES).consensus(WEIGHTS, None).held_out
     features, (is_second, weights, *_) = samples[0]
-    samples[0] = Sample(features, PairLabels(~is_second, weights))
-    after = Pool(samples, RULES).consensus(WEIGHTS, None).unseen
+    samples[0] = (features, PairLabels(~is_second, weights))
+    after = Pool(samples, RULES).consensus(WEIGHTS, None).held_out
     assert_allclose(after[0], before[0])
     assert not np.allclose(after[1], before[1], atol=0.01)
 

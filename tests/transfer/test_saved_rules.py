@@ -7,44 +7,44 @@ import pytest
 from numpy.testing import assert_allclose
 
 from mne_robustcsp import GroupPrior, RobustCSPClassifier, read_model
-from mne_robustcsp.classification import SlopeRules, _default, _odds, slope_of
-from mne_robustcsp.transfer import FeatureRules, PriorRules, _regression
-from mne_robustcsp.transfer._group import Group
+from mne_robustcsp.classification import SlopePrior, _odds
+from mne_robustcsp.transfer import Group, LogPowers, PooledRidge, _group, _regression
 from tests.people import another_day, group, newcomer
 from tests.storage.decoders import answers
 from tests.storage.make_fixtures import FIXTURES
 
 TUNED = {
-    FeatureRules: {
+    LogPowers: {
         "natural_gain": 1.0,
         "averaged_channels": 4,
         "floor": 0.3,
         "averaged_floor": 0.4,
     },
-    SlopeRules: {
+    SlopePrior: {
         "least": 0.1,
         "most": 2.0,
         "n_steps": 9,
         "usual": 0.4,
         "evidence": 0.3,
     },
-    PriorRules: {"penalty": 30.0, "short_window_exponent": 1.0},
+    PooledRidge: {"penalty": 30.0},
 }
 
 
 def tune_anew(monkeypatch):
     """Change every default of the prior, in the classes and in their instances."""
-    for rules in (Group.rules, PriorRules.features, PriorRules.slope):
+    for rules in (Group.regression, Group.log_powers, PooledRidge.slope):
         cls, tuned = type(rules), TUNED[type(rules)]
         for name, value in tuned.items():
             monkeypatch.setitem(vars(rules), name, value)
         defaults = tuple(getattr(rules, field.name) for field in fields(cls))
         monkeypatch.setattr(cls.__init__, "__defaults__", defaults)
-    monkeypatch.setattr(slope_of, "__defaults__", (SlopeRules(),))
+    defaults = (*Group.__init__.__defaults__[:-1], 1.0)  # the short window exponent
+    monkeypatch.setattr(Group.__init__, "__defaults__", defaults)
     for module, names in {
-        _regression: ["_MIRROR_COSINE", "_USUAL_LAG", "_VARIATION_PENALTY"],
-        _odds: ["_PRIOR_TRIALS", "_LAG_SCALE", "_REVERSED_Z"],
-        _default: ["_SHORT_WINDOW_EXPONENT"],
+        _regression: ["_MIRROR_COSINE", "_USUAL_SHORTFALL", "_VARIATION_PENALTY"],
+        _odds: ["_PRIOR_TRIALS", "_SHORTFALL_SCALE"],
+        _group: ["_REVERSED_Z"],
     }.items():
         for name in names:
             monkeypatch.setattr(module, name, 5 * getattr(module, name))
@@ -85,9 +85,9 @@ def test_saved_models_ignore_new_defaults(monkeypatch, tmp_path):
 
 @pytest.mark.parametrize("name", ["prior", "prior_alone", "with_prior"])
 def test_models_of_format_2_ignore_new_defaults(name, monkeypatch):
-    tune_anew(monkeypatch)
     path = FIXTURES / "v2" / "decoders" / f"{name}.h5"
+    expected = answers(name, read_model(path), 2)
+    tune_anew(monkeypatch)
     found = answers(name, read_model(path), 2)
-    with np.load(path.with_suffix(".npz")) as expected:
-        for question in filter(lambda key: key.endswith("proba"), expected):
-            assert_allclose(found[question], expected[question], atol=1e-6)
+    for question in filter(lambda key: key.endswith("proba"), expected):
+        assert_allclose(found[question], expected[question], atol=1e-6)

@@ -1,9 +1,8 @@
 """BCI Competition III, data set IVa: five subjects imagine right hand or foot."""
 
-from ._channels import MOTOR_CHANNELS
 from ._fetch import data_path
 from ._files import SUBJECTS, is_present
-from ._read import read_epochs, read_raw
+from ._read import MOTOR_CHANNELS, read_epochs, read_raw
 
 __all__ = [
     "MOTOR_CHANNELS",

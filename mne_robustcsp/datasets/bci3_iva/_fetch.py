@@ -11,9 +11,8 @@ import mne
 
 from ..._checks import check_option
 from ..._docs import fill_doc
-from ._archive import extract
 from ._download import check_base_url, download, remedy
-from ._files import DataFile, Folder, locate
+from ._files import DataFile, Folder, extract, locate
 from ._matlab import read_labels, read_recording
 
 _Content = TypeVar("_Content")
@@ -92,7 +91,7 @@ def fetch(
             f"{file.cached.name} has to be downloaded. {_TERMS} Pass accept=True to "
             f"agree, or {by_hand}"
         )
-    # Above the level of chatter: whoever downloads the data must see the terms.
+    # Logged as a warning, because whoever downloads the data must see the terms.
     logging.getLogger("mne").warning("Downloading %s\n%s", url, _TERMS)
     try:
         with _staging(file.cached) as folder:

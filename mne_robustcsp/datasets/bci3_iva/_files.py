@@ -1,16 +1,18 @@
-"""Where a subject's files are, on the server and on disk."""
+"""Where a subject's files are: on the server, on disk, or inside a zip archive."""
 
 import os
+import shutil
+import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from numbers import Integral
-from pathlib import Path
+from pathlib import Path, PurePosixPath
+from zipfile import BadZipFile, ZipFile
 
 import mne
 
 from ..._checks import check_option
 from ..._docs import fill_doc
-from ._archive import members_named
 from ._matlab import read_sfreq
 
 #: The names of subjects 1 to 5.
@@ -19,6 +21,8 @@ SUBJECTS = ("aa", "al", "av", "aw", "ay")
 Folder = str | os.PathLike[str] | None
 _RATES = (100, 1000)
 _SUBFOLDER = "MNE-bci3-iva-data"
+# RuntimeError stands for an encrypted member or an unknown compression.
+_DAMAGE = (BadZipFile, zlib.error, EOFError, RuntimeError)
 
 
 @dataclass(frozen=True)
@@ -132,3 +136,35 @@ def _labels(subject: str, folders: list[Path]) -> DataFile:
         folders[0] / name,
         next((copy for copy in copies if copy.is_file()), None),
     )
+
+
+def members_named(archive: Path, name: str) -> dict[str, str]:
+    """Map each member with this file name to the name of the folder around it."""
+    try:
+        with ZipFile(archive) as file:
+            members = file.namelist()
+    except _DAMAGE as error:
+        raise ValueError(f"it is not a whole zip archive ({error})") from error
+    paths = {member: PurePosixPath(member.replace("\\", "/")) for member in members}
+    return {key: path.parent.name for key, path in paths.items() if path.name == name}
+
+
+def extract(archive: Path, expected: Path, target: Path) -> None:
+    """Copy the member with the name of ``expected`` to ``target``.
+
+    Among several, one in a folder named like that of ``expected`` wins. Paths
+    within the archive never decide where anything is written.
+    """
+    members = members_named(archive, expected.name)
+    if not members:
+        raise ValueError(f"the archive does not hold {expected.name}")
+    member = max(members, key=lambda key: members[key] == expected.parent.name)
+    try:
+        with (
+            ZipFile(archive) as file,
+            file.open(member) as source,
+            target.open("wb") as copy,
+        ):
+            shutil.copyfileobj(source, copy)
+    except _DAMAGE as error:
+        raise ValueError(f"it is not a whole zip archive ({error})") from error

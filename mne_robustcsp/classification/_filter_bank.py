@@ -1,0 +1,263 @@
+"""The default decoder: log odds for each pair of classes, from a bank of bands.
+
+Trials are reduced to the cosines of the pass band and repaired. The log odds are then a
+weighted sum of *terms*: one learned from the person's own trials, and one from a prior.
+A term has ``bands``, and the methods of ``TangentTerm`` from ``scores`` to
+``band_coefficients``.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from .._data import (
+    Cosines,
+    Subspace,
+    Trials,
+    cosines_in,
+    frequencies_in,
+    from_baseband,
+    long_gaps,
+    to_baseband,
+    warn_if_other_unit,
+)
+from .._math.csp import N_COMPONENTS, peak_signs, separability
+from .._math.linalg import RIDGE, cached_blocks, covariances_of, mean_scatter
+from .._threads import for_each
+from ..outliers import (
+    LEAST_WEIGHT,
+    OUTLIER_THRESHOLD,
+    Damage,
+    OutlierModel,
+    RepairModel,
+    TrialScores,
+    warn_of_lost_trials,
+)
+from ._odds import calibrate, labels_by_pair, pairs_of
+from ._tangent import TangentTerm
+
+_LARGEST = 1e12  # times the usual amplitude; its square fits in single precision
+
+
+@dataclass(eq=False)
+class FilterBank:
+    """Gives calibrated class scores; of two classes, the log odds of the second."""
+
+    #: Of the sub-bands, in cycles per sample at the sampling rate of the fit.
+    edges: np.ndarray
+    #: If false, ``repair`` only serves to normalise power over time.
+    repairs: bool = True
+    repair: Any = None
+    #: One factor for all channels that brings them near 1; 0 for a flat channel.
+    gains: Any = None
+    terms: list[Any] = field(default_factory=list)
+    #: Log odds per unit of score, (terms, pairs), and at scores of 0, (pairs,).
+    slopes: Any = None
+    intercepts: Any = 0.0
+    n_classes: int = 2
+    temperature: float = 1.0
+    #: Normalised features already shrink a noisy window's score by about a square root.
+    short_window_exponent: float = 0.5
+
+    def fit_repair(
+        self, trials: Trials, scored: TrialScores, codes: np.ndarray | None = None
+    ) -> tuple[FilterBank, Cosines, np.ndarray]:
+        """Return the decoder with a repair for these trials, and them with weights.
+
+        A repaired trial counts by the share that is left of it. An outlier that needed
+        no repair keeps its weight in ``scored``, and all others count fully.
+        """
+        variances = scored.trials.subspace.channel_variances
+        smallest, largest = np.sqrt([variances[variances > 0].min(), variances.max()])
+        gains = (variances > 0) / np.sqrt(smallest * largest)
+        # Single precision halves the time of a fit. Later trials are few.
+        signals, frequencies, gaps = _read_band(trials, self.edges, gains, np.float32)
+        weights, is_outlier = scored.weights, scored.scores > OUTLIER_THRESHOLD
+        damage: dict[int, Damage] = {}
+        if self.repairs:
+            known: dict[str, Any] = {}
+            if codes is not None:
+                known["smallest_class"] = np.bincount(codes).min() / len(codes)
+            # Outlier scores already allow for class and segment, so a source in a
+            # flagged trial is an artefact even if it recurs.
+            if codes is not None and is_outlier.sum() < 0.4 * len(codes):
+                known["outliers"] = np.flatnonzero(is_outlier).tolist()
+            repair, damage = RepairModel.fit(signals, gaps, **known)
+            weights = np.where(is_outlier, weights, 1.0)
+            weights[list(damage)] = list(map(_share_left, damage.values()))
+        else:
+            mean = mean_scatter(signals, weights)[None] / signals.shape[-1]
+            repair = RepairModel(mean, np.full(mean.shape[:2], -np.inf))
+        new = replace(self, repair=repair, gains=gains)
+        return new, new.normalize_power(signals, frequencies, damage), weights
+
+    def fit_terms(
+        self, trials: Trials, cosines: Cosines, weights: np.ndarray, group: Any
+    ) -> tuple[FilterBank, np.ndarray, float]:
+        """Fit and calibrate the person's own term, and that of a prior's ``group``.
+
+        Return the decoder, the trials' held-out class scores, and the prior's share.
+        """
+        pairs, edges = labels_by_pair(trials, weights), self.edges
+        bands = [edges[[0, -1]], *(pairwise(edges) if len(edges) > 2 else ())]
+        own, held_out = TangentTerm.fit(cosines, np.array(bands), weights, pairs)
+        prior, of_prior = None, np.zeros_like(held_out)
+        if group is not None:
+            prior, of_prior = group.fit_term(trials, cosines, weights, pairs)
+        rows = map(calibrate, held_out.T, of_prior.T, pairs)
+        slopes, intercepts, shares = map(np.array, zip(*rows, strict=True))
+        used = slice(1 + shares.any())
+        new = replace(
+            self,
+            terms=[own, prior][used],
+            slopes=slopes.T[used],
+            intercepts=intercepts,
+            n_classes=len(trials.classes()[0]),
+        )
+        return new, new.class_scores([held_out, of_prior][used]), float(shares.mean())
+
+    def features(self, trials: Trials) -> tuple[np.ndarray, dict[int, float]]:
+        """Return the class scores, and the weight of each trial that repair saved."""
+        warn_if_other_unit(trials.variances(), trials.subspace.channel_variances)
+        cosines, weights = self.read(trials)
+        return self.class_scores([term.scores(cosines) for term in self.terms]), weights
+
+    def align(
+        self, trials: Trials, scored: TrialScores
+    ) -> tuple[FilterBank, Cosines, np.ndarray]:
+        """Return the decoder for unlabelled trials, and them repaired, with weights."""
+        new, cosines, weights = self.fit_repair(trials, scored)
+        new.terms = [term.align(cosines, weights) for term in self.terms]
+        return new, cosines, weights
+
+    def read(self, trials: Trials) -> tuple[Cosines, dict[int, float]]:
+        """Return later trials repaired, and the weight of each that repair saved."""
+        signals, frequencies, gaps = _read_band(trials, self.edges, self.gains, float)
+        damage = self.repair.repair(signals, gaps) if self.repairs else {}
+        # A burst on the whole cap is repaired only in part, and is still an artefact.
+        failed = self.repair.clean.candidates(
+            covariances_of(signals[list(damage)]), signals.shape[-1]
+        )
+        saved = [trial for trial, bad in zip(damage, failed, strict=True) if not bad]
+        weights = {trial: _share_left(damage[trial]) for trial in saved}
+        return self.normalize_power(signals, frequencies, damage), weights
+
+    def normalize_power(
+        self, signals: np.ndarray, frequencies: np.ndarray, damage: dict[int, Damage]
+    ) -> Cosines:
+        """Divide each sample by the smoothed RMS of the whitened channels, in place.
+
+        Each trial keeps its mean log power. Many small bursts then count no more than
+        the time between them.
+        """
+        whiten = self.repair.clean.whiten.astype(signals.dtype)
+        parts = cached_blocks(len(signals), signals[0].size)
+        power = np.concatenate([np.square(whiten @ signals[p]).sum(1) for p in parts])
+        for trial, each in damage.items():  # or a repaired stretch would be amplified
+            power[trial] += each.lost * power[trial].mean() / (1 - each.share + RIDGE)
+        power = gaussian_filter1d(power, self.repair.smoothing)
+        floors = self.repair.floor * power.mean(axis=1, keepdims=True)
+        logs = np.log(power + floors + RIDGE**2)
+        gains = np.exp((logs.mean(axis=1, keepdims=True) - logs) / 2)
+        for part in parts:
+            signals[part] = from_baseband(signals[part] * gains[part, None])
+        kept = {trial: each.kept for trial, each in damage.items()}
+        return Cosines(signals, frequencies, kept, 1 / self.gains.max())
+
+    def class_scores(self, scores: list[np.ndarray]) -> np.ndarray:
+        """Return (trials, classes), or (trials, 1) for two, from each term's scores."""
+        odds = self.intercepts + np.einsum("sp,sjp->jp", self.slopes, np.array(scores))
+        if self.n_classes == 2:
+            return odds
+        # The class scores whose differences are nearest the log odds of the pairs.
+        first, second = np.eye(self.n_classes)[np.transpose(pairs_of(self.n_classes))]
+        return odds @ (second - first) / self.n_classes
+
+    def components(
+        self, cosines: Cosines, members: np.ndarray, subspace: Subspace
+    ) -> list[np.ndarray]:
+        """Return the filters on which the score depends most, the strongest first.
+
+        With them come their patterns, eigenvalues, bands, and the class that has the
+        most power in each. ``members`` (classes, trials) weighs the trials by class.
+        """
+        shares = members / members.sum(axis=1, keepdims=True)
+        terms = zip(self.terms, self.slopes, strict=True)
+        size = len(subspace.inverse)
+        ranked = [each for term, slope in terms for each in term.filters(slope, size)]
+        ranked.sort(key=lambda each: -each[0])
+        to_subspace, rows = subspace.inverse @ subspace.basis, []
+        for _, band, weights in ranked[: max(N_COMPONENTS, 2 * len(members))]:
+            signals, weights = cosines.within(band), weights @ to_subspace
+            source = weights.astype(signals.dtype) @ signals
+            powers = shares @ np.vecdot(source, source) + RIDGE**2
+            pattern = shares.sum(axis=0) @ (signals @ source[..., None])[..., 0]
+            rms = np.sqrt(powers.sum()) * cosines.unit
+            (value,) = separability(np.eye(1), powers[:, None, None] / powers.sum())
+            pattern *= cosines.unit**2 / rms
+            rows.append((weights / rms, pattern, value, band, powers.argmax()))
+        filters, patterns, *rest = map(np.array, zip(*rows, strict=True))
+        signs = peak_signs(patterns)
+        return [signs * filters, signs * patterns, *rest]
+
+    def band_weights(self) -> np.ndarray:
+        """Return each band's share of the length of the first term's coefficients."""
+        lengths = np.linalg.norm(self.terms[0].band_coefficients(), axis=1)
+        lengths = lengths.astype(float) + np.finfo(float).tiny
+        return lengths / lengths.sum()
+
+
+def score_training_trials(trials: Trials, decoded: Trials) -> TrialScores:
+    """Fit the outlier model to labelled trials, of which ``decoded`` is a part."""
+    classes, codes = trials.classes()
+    trials.check_size(n_copies=2)
+    if decoded is trials:
+        trials.band_cosines()  # so that the samples are transformed only once
+    scored = OutlierModel.fit(trials.in_own_subspace(), codes)
+    warn_of_lost_trials(scored, classes, codes)
+    return scored
+
+
+def _share_left(damage: Damage) -> float:
+    return max(1 - damage.share, LEAST_WEIGHT)
+
+
+def _read_band(
+    trials: Trials, edges: np.ndarray, gains: np.ndarray, dtype: Any
+) -> tuple[np.ndarray, np.ndarray, dict[int, np.ndarray]]:
+    """Return the band as the fewest samples that hold it, times the channels' gains.
+
+    Also return the frequencies of its cosines, and the long gaps among those samples.
+    """
+    band, edges, gaps = trials.band, edges * trials.rate_ratio, {}
+    frequencies = frequencies_in(edges, trials.n_times)
+    count, n_times = len(frequencies), trials.n_times
+    times = (2 * np.arange(count) + 1) * n_times // (2 * count)
+    signals = np.empty((*trials.shape[:2], count), dtype)
+    is_band = band is not None and tuple(edges[[0, -1]]) == band.edges
+    known = trials.band_cosines() if is_band else None
+    # Single precision holds any unit that EEG or MEG come in, but not every unit.
+    precision = dtype if 1 / _LARGEST**2 < gains.max() < _LARGEST**2 else np.float64
+
+    def fill(part: slice) -> None:
+        samples, lost = trials.read_without_gaps(part)
+        for trial, each in lost.items():
+            gaps[trial] = long_gaps(each, count / n_times)[:, times]
+        with np.errstate(invalid="ignore", over="ignore"):
+            if known is None or lost:
+                limited = samples if band is None else band.limit(samples)
+                cosines = cosines_in(limited, edges, gains, precision)
+            else:
+                cosines = known[trials.rows[part]] * gains[:, None]
+            if not max(cosines.max(), -cosines.min()) < _LARGEST:
+                trials[part].check_finite(samples.sum(axis=(1, 2)))
+                cosines = np.nan_to_num(cosines).clip(-_LARGEST, _LARGEST)
+        signals[part] = to_baseband(cosines.astype(dtype, copy=False))
+
+    for_each(fill, trials.batches())
+    return signals, frequencies / trials.rate_ratio, gaps
