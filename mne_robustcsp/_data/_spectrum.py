@@ -14,6 +14,7 @@ from scipy.fft import dct, prev_fast_len, rfft, rfftfreq
 from scipy.ndimage import maximum_filter1d
 from scipy.special import expit
 
+from .._math.robust import median
 from .._warnings import warn
 from ._band import Band, mains_lines
 from ._trials import Trials
@@ -95,7 +96,10 @@ def filter_response(trials: Trials) -> Response | None:
     trials = trials.limited_to(None)
     if needs_filter(trials):
         return None
-    return (*_data_edges(trials), STEEPNESS, STEEPNESS)
+    # The median ignores a trial that was spoiled after the filter. Half the amplitude
+    # passes a little inside the band's edges.
+    edges = spectrum_edges(median(_spectra(trials)), 2 * _TAIL)
+    return (*edges, STEEPNESS, STEEPNESS)
 
 
 def response_gains(response: Response, frequencies: np.ndarray) -> np.ndarray:
@@ -128,7 +132,7 @@ def warn_if_other_filter(trials: Trials, response: Response) -> None:
     # In very few trials, an artefact could pass for another filter.
     if len(trials) < _N_PROBE_TRIALS / 2 and not is_stated:
         return
-    power = cosine_power(_probes(trials, _N_PROBE_CHANNELS))
+    power = _spectra(trials).sum(axis=0)
     if len(power) < 4 * _LOBE or not power.any():
         return
     frequencies = _frequencies(trials.n_times) / trials.rate_ratio
@@ -180,14 +184,19 @@ def _data_edges(trials: Trials, has_trends: bool = False) -> tuple[float, float]
     An Info may be silent, or have the amplifier's settings. Even a filter's edges leave
     out its transition bands, in which a narrow filter keeps much of a rhythm.
     """
+    return spectrum_edges(_spectra(trials, has_trends).sum(axis=0))
 
-    def measure() -> tuple[float, float]:
+
+def _spectra(trials: Trials, has_trends: bool = False) -> np.ndarray:
+    """Return the spectra of a few trials, (trials, cosines), without any trends."""
+
+    def measure() -> np.ndarray:
         signals = _probes(trials, _N_PROBE_CHANNELS)
         if has_trends:
-            return spectrum_edges(power_without_trends(signals, trials.sfreq))
-        return spectrum_edges(cosine_power(signals))
+            return power_without_trends(signals, trials.sfreq)
+        return cosine_power(signals)
 
-    return trials.cached(("edges", has_trends), None, measure)
+    return trials.cached(("spectra", has_trends), None, measure)
 
 
 def _band_above_drift(trials: Trials) -> tuple[float, float]:
@@ -273,12 +282,13 @@ def hum_lines(signals: np.ndarray, sfreq: float | None) -> tuple[float, ...]:
     return () if line is None else (line,)
 
 
-def spectrum_edges(power: np.ndarray) -> tuple[float, float]:
-    """Return the band that holds nearly all of the power in each cosine."""
+def spectrum_edges(power: np.ndarray, tail: float = _TAIL) -> tuple[float, float]:
+    """Return the band with ``tail`` of the power in each cosine beyond either edge."""
     if not power.any():
         return 0.0, 0.5
     # EEG power falls as 1 / f. That is undone, lest it pass for a low-pass filter.
-    return _edges(power)[0], _edges(power * np.arange(1, len(power) + 1))[1]
+    flattened = power * np.arange(1, len(power) + 1)
+    return _edges(power, tail)[0], _edges(flattened, tail)[1]
 
 
 def _unit_rows(signals: np.ndarray) -> np.ndarray:
@@ -345,19 +355,20 @@ def power_without_trends(signals: np.ndarray, sfreq: float | None) -> np.ndarray
     # The fitted trends err most at the ends of a trial, and near their own frequencies.
     rest = Band((lowest, 0.5), lines).without_trends(signals) * _taper(n_times)
     power, frequencies = cosine_power(rest), _frequencies(n_times)
-    power[frequencies < lowest] = 0
+    power[:, frequencies < lowest] = 0
     for line in lines:
-        power[np.abs(frequencies - line) < _LOBE / n_times + _LINE_TOLERANCE * line] = 0
+        width = _LOBE / n_times + _LINE_TOLERANCE * line
+        power[:, np.abs(frequencies - line) < width] = 0
     return power
 
 
 def cosine_power(signals: np.ndarray) -> np.ndarray:
-    """Return the summed shares of the power in each cosine but the constant."""
+    """Return each trial's shares of the power in each cosine but the constant."""
     n_times = signals.shape[-1]
     signals = signals - signals.mean(axis=-1, keepdims=True)
     spectra = dct((signals * _taper(n_times)).astype(np.float32))[..., 1:] ** 2
     totals = spectra.sum(axis=-1, keepdims=True)
-    return (spectra / np.where(totals > 0, totals, 1)).sum(axis=(0, 1), dtype=float)
+    return (spectra / np.where(totals > 0, totals, 1)).sum(axis=1, dtype=float)
 
 
 def _frequencies(n_times: int) -> np.ndarray:
@@ -369,8 +380,8 @@ def _taper(n_times: int, power: int = 1) -> np.ndarray:
     return np.sin(np.pi * (np.arange(n_times) + 0.5) / n_times) ** power
 
 
-def _edges(power: np.ndarray) -> tuple[float, float]:
+def _edges(power: np.ndarray, tail: float) -> tuple[float, float]:
     shares = power.cumsum()
-    first, last = np.searchsorted(shares, shares[-1] * np.array([_TAIL, 1 - _TAIL]))
+    first, last = np.searchsorted(shares, shares[-1] * np.array([tail, 1 - tail]))
     n_times = len(power) + 1
     return float(first + 0.5) / (2 * n_times), float(last + 1.5) / (2 * n_times)

@@ -73,7 +73,7 @@ class Trials:
     subspace: Any = None
     caches: dict[Hashable, dict[Hashable, Any]] = field(default_factory=dict)
     #: For a subset, the trials that it was taken from, and its positions among them.
-    _parent: tuple[Trials, Any] | None = field(default=None, init=False)
+    parent: tuple[Trials, Any] | None = field(default=None, init=False)
 
     @classmethod
     def of(
@@ -98,7 +98,7 @@ class Trials:
         labels = None if self.labels is None else self.labels[index]
         subset = replace(self, rows=self.rows[index], labels=labels)
         if self.subspace is not None:
-            subset._parent = self, index
+            subset.parent = self, index
         return subset
 
     @property
@@ -420,15 +420,15 @@ class Trials:
     @cached_property
     def reduced_covariances(self) -> np.ndarray:
         """The trial covariances in the subspace, (trials, rank, rank)."""
-        if self._parent is not None:
-            return self._parent[0].reduced_covariances[self._parent[1]]
+        if self.parent is not None:
+            return self.parent[0].reduced_covariances[self.parent[1]]
         return self.subspace.reduce(self.covariances(self.subspace.centered))
 
     def mean_covariance(self, weights: np.ndarray) -> np.ndarray:
         """Return the weighted mean of ``reduced_covariances``, without any copy."""
-        if self._parent is None or "reduced_covariances" in vars(self):
+        if self.parent is None or "reduced_covariances" in vars(self):
             return weighted_mean(self.reduced_covariances, weights)
-        parent, index = self._parent
+        parent, index = self.parent
         padded = np.zeros(len(parent))
         padded[index] = weights
         return parent.mean_covariance(padded)

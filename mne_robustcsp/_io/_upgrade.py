@@ -323,7 +323,10 @@ def _group(node: Node) -> Group:
     slope = SlopePrior(0.02, 12.0, 48, 0.8, 0.7)
     if "slope" in rules:
         slope = SlopePrior(**_fields(rules["slope"]))
-    ridge = PooledRidge if rules.get("class") == "PriorRules" else Format2Ridge
+    is_format_3 = rules.get("class") == "PriorRules"
+    ridge = PooledRidge if is_format_3 else Format2Ridge
+    decoder = (FilterBank if is_format_3 else Format2FilterBank)(np.empty(0))
+    decoder.short_window_exponent = rules.get("short_window_exponent", 0.5)
     return Group(
         [Recording(**_fields(each)) for each in node["recordings"]],
         **_fields(
@@ -331,5 +334,5 @@ def _group(node: Node) -> Group:
         ),
         log_powers=_log_powers(rules.get("features")),
         regression=ridge(rules.get("penalty", 3.0), slope),
-        short_window_exponent=rules.get("short_window_exponent", 0.5),
+        decoder=decoder,
     )

@@ -1,6 +1,6 @@
 """What a fitted prior knows, and how it is refitted for a person's channels."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -74,8 +74,8 @@ class Group:
     mirrored: list[bool]
     log_powers: LogPowers = LogPowers()
     regression: PooledRidge = PooledRidge()
-    #: A short window's log odds are scaled by its relative length to this exponent.
-    short_window_exponent: float = 0.5
+    #: The unfitted decoder that a person without labels gets a copy of.
+    decoder: FilterBank = field(default_factory=lambda: FilterBank(np.empty(0)))
 
     @classmethod
     def fit(cls, recordings: list[Recording]) -> "Group":
@@ -114,9 +114,8 @@ class Group:
     @property
     def bands(self) -> np.ndarray:
         """The lower and upper edge of every band in Hz, (bands, 2)."""
-        return self.edges[
-            [(r.start, r.stop) for r in nested_bands(len(self.edges) - 1)], ...
-        ]
+        parts = nested_bands(len(self.edges) - 1)
+        return self.edges[np.array([(part.start, part.stop) for part in parts])]
 
     @property
     def interval(self) -> Any:
@@ -151,12 +150,12 @@ class Group:
         """Return a decoder of the prior alone, which is still to be aligned."""
         edges = np.minimum(self.edges / _rate_of(person), 0.5)
         term, _ = self._term_for(person, np.arange(len(self.labels)))
-        return FilterBank(
-            edges,
+        return replace(
+            self.decoder,
+            edges=edges,
             terms=[term],
             slopes=self.fit_for(person).slopes[None],
             n_classes=len(self.labels),
-            short_window_exponent=self.short_window_exponent,
         )
 
     def fit_term(

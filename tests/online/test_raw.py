@@ -1,16 +1,19 @@
+from functools import partial
+
 import mne
 import numpy as np
 import pandas as pd
 import pytest
 
 from mne_robustcsp import RobustCSPClassifier, viz
-from mne_robustcsp.online import OnlineDecoder, _raw, decode_raw
+from mne_robustcsp._threads import batches
+from mne_robustcsp.online import OnlineDecoder, _decoder, decode_raw
 
 from .streams import SFREQ, cut, touching, with_samples
 
 
 def test_a_file_on_disk_gives_the_live_table(classifier, raw, tmp_path, monkeypatch):
-    monkeypatch.setattr(_raw, "_BLOCK_BYTES", 20_000)
+    monkeypatch.setattr(_decoder, "batches", partial(batches, batch_bytes=20_000))
     raw.crop(1, 12).save(tmp_path / "run_raw.fif", fmt="double")
     on_disk = mne.io.read_raw(tmp_path / "run_raw.fif")
     live = OnlineDecoder(classifier, raw.info, step=0.5).push(raw.get_data())
