@@ -69,8 +69,8 @@ class FilterBank:
     ) -> tuple[FilterBank, Cosines, np.ndarray]:
         """Return the decoder with a repair for these trials, and them with weights.
 
-        A repaired trial counts by the share that is left of it. An outlier that needed
-        no repair keeps its weight in ``scored``, and all others count fully.
+        A repaired trial counts by the share that is left of it. An outlier that repair
+        left far too large or small keeps its weight in ``scored``. Others count fully.
         """
         variances = scored.trials.subspace.channel_variances
         smallest, largest = np.sqrt([variances[variances > 0].min(), variances.max()])
@@ -88,6 +88,10 @@ class FilterBank:
             if codes is not None and is_outlier.sum() < 0.4 * len(codes):
                 known["outliers"] = np.flatnonzero(is_outlier).tolist()
             repair, damage = RepairModel.fit(signals, gaps, **known)
+            # A milder outlier, such as a blink below this band, is worth learning from.
+            powers = repair.clean.powers(covariances_of(signals[is_outlier]))
+            ratio = repair.artifact_ratio
+            is_outlier[is_outlier] = (powers > ratio) | (powers < 1 / ratio)
             weights = np.where(is_outlier, weights, 1.0)
             weights[list(damage)] = list(map(_share_left, damage.values()))
         else:

@@ -115,12 +115,18 @@ class CleanCovariance:
             result[trial] = patterns * powers.clip(0) @ patterns.T
         return result
 
+    def powers(self, covariances: np.ndarray) -> np.ndarray:
+        """Return each trial's whitened power, relative to that of clean signal."""
+        precision = self.whiten.T @ self.whiten
+        precision /= max(np.vdot(precision, self.mean), RIDGE)
+        flat = covariances.reshape(-1, precision.size)
+        return flat @ precision.ravel().astype(flat.dtype)
+
     def refitted(
         self, covariances: np.ndarray, counted: np.ndarray | float = 1.0
     ) -> "CleanCovariance":
         """Average the counted covariances, scaling those above median power to it."""
-        flat = covariances.reshape(len(covariances), -1)
-        power = flat @ (self.whiten.T @ self.whiten).ravel().astype(flat.dtype)
+        flat, power = covariances.reshape(-1, self.mean.size), self.powers(covariances)
         counted = np.broadcast_to(counted * (power > 0), len(flat))
         if not counted.any():
             return self

@@ -68,6 +68,16 @@ def test_a_trial_counts_by_what_its_repair_left_of_it(session):
     assert_allclose(model.repaired_weights_, expected)
 
 
+def test_a_mild_outlier_counts_fully(session):
+    X = session[0].get_data()
+    X[7] *= 1.7
+    X[9] /= 30
+    model = RobustCSPClassifier().fit(with_data(session[0], X))
+    assert model.outlier_scores_[[7, 9]].min() > 8
+    assert model.repaired_weights_[7] == 1
+    assert model.repaired_weights_[9] < 0.01
+
+
 def test_a_trial_of_which_nothing_is_left_gets_no_opinion(session):
     model, X = RobustCSPClassifier().fit(session[0]), session[1].get_data()
     assert_allclose(model.predict_proba(0 * X[:1]), 0.5, atol=0.05)
