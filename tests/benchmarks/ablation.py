@@ -57,7 +57,9 @@ PARTS = {
     "the floor of the mean": _term_with(floor=1e-3, least_variance=1e-6),
     "dividing by the trial's power": _term_with(power_exponent=0.0),
     "the weight of variances": _term_with(emphasis=0.0),
-    "bounded length": patch.object(_tangent, "normalize_features", _unbounded),
+    "normalising the features": patch.object(
+        _tangent, "normalize_features", _unbounded
+    ),
     "cubing": patch.object(_tangent, "_cubed", lambda ridge: ridge),
 }
 

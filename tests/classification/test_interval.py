@@ -4,6 +4,7 @@ import mne
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from sklearn.base import clone
 
 from mne_robustcsp import GroupPrior, RobustCSP, RobustCSPClassifier, add_trial_weights
 from mne_robustcsp.online import OnlineDecoder
@@ -100,3 +101,13 @@ def test_streams_and_priors_follow():
     )
     prior = GroupPrior().fit(cut(-2, 6, rebound=True, seed=seed) for seed in (1, 2, 3))
     assert_allclose(prior.aligned_to(wide).interval_, (0, 4), atol=0.02)
+
+
+def test_each_item_of_a_list_is_cut_on_its_own_time_axis():
+    items = [cut(-2, 2, seed=1), cut(-1, 3, seed=2)]
+    model = RobustCSPClassifier(band=(8, 30), interval=(0, 1.5)).fit(items)
+    alone = np.concatenate([model.decision_function(each) for each in items])
+    assert_allclose(model.decision_function(items), alone, atol=1e-6)
+    cropped = [each.copy().crop(0, 1.5) for each in items]
+    expected = clone(model).fit(cropped).decision_function(cropped)
+    assert np.corrcoef(alone, expected)[0, 1] > 0.99

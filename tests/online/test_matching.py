@@ -6,6 +6,7 @@ import mne
 import numpy as np
 import pandas as pd
 import pytest
+from numpy.testing import assert_allclose
 from scipy import signal
 
 from mne_robustcsp import RobustCSP, RobustCSPClassifier
@@ -93,3 +94,13 @@ def test_a_model_that_knows_no_rate_asks_for_info(calibration, is_filtered):
     with pytest.warns(RuntimeWarning, match="rate is unknown.*info="):
         OnlineDecoder(RobustCSPClassifier().fit(X, y), epochs.info)
     OnlineDecoder(RobustCSPClassifier(info=epochs.info).fit(X, y), epochs.info)
+
+
+def test_a_trial_that_was_spoiled_after_the_filter_does_not_widen_it(calibration, raw):
+    epochs = cut(calibration.filter(8, 13))
+    X = epochs.get_data()
+    X[0] += 20 * X.std() * np.random.default_rng(0).standard_normal(X.shape[1:])
+    spoiled = mne.EpochsArray(X, epochs.info, epochs.events)
+    clean, found = (RobustCSPClassifier().fit(each) for each in (epochs, spoiled))
+    assert_allclose(found.input_.response, clean.input_.response, rtol=0.1)
+    assert decode_raw(found, raw, step=2.0)["is_outlier"].mean() < 0.2

@@ -1,3 +1,4 @@
+import json
 import os
 from copy import deepcopy
 
@@ -11,6 +12,7 @@ from sklearn.base import clone
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
 
+import mne_robustcsp
 from mne_robustcsp import RobustCSP, RobustCSPClassifier, WishartMDE, read_model
 from mne_robustcsp._io import _file
 from mne_robustcsp.model_selection import CSPSearchCV
@@ -156,3 +158,18 @@ def test_version_1_can_be_saved_again(path):
         for name in set(expected) - {"X", "y"}:
             read_model(FIXTURES / "v1" / f"{name}.h5").save(path, overwrite=True)
             assert_allclose(behaviour(read_model(path), X, y), expected[name], 1e-6)
+
+
+def test_the_file_holds_a_flat_record_with_public_class_names(path):
+    for name, model in fitted_models()[0].items():
+        model.save(path, overwrite=True)
+        with h5py.File(path) as file:
+            record = json.loads(file["tree"][()].tobytes())
+        assert record["class"] == type(model).__name__
+        for key, value in record.items():
+            assert key.split("/")[-1] != "class" or value in mne_robustcsp.__all__
+            assert not key.split("/")[-1].startswith("_"), key
+        assert '"object"' not in json.dumps(record)
+        if name == "classifier":
+            assert record["params/adaptation"] == "mean-pcov"
+            assert {"fitted/classes_", "input/band", "decoder/repair/mean"} < {*record}

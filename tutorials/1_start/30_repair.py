@@ -44,7 +44,7 @@ viz.plot_repair(epochs, repaired, show=False)
 
 # %%
 # The largest changes are blinks, which are rare in this person. Blinks that come in
-# most trials count as ordinary, and stay.
+# most trials count as normal, and stay.
 #
 # Is the rebuilt signal right?
 # ----------------------------

@@ -63,7 +63,7 @@ for estimator, ax in zip(robust, axes.flat, strict=True):
 
 # %%
 # All four undo nearly all of the damage, in different ways. ``WishartMDE``
-# gives most ordinary trials a weight of 1, and a trial with even a brief
+# gives most normal trials a weight of 1, and a trial with even a brief
 # movement none. The other three keep most of such a trial. Only the two Wishart
 # estimators notice a dead channel.
 #

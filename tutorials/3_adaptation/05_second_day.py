@@ -84,5 +84,5 @@ bottom.set(xlabel="Trial of the second day", ylabel="Correct of the last 20 (%)"
 # %%
 # The first trials score near the limit or above it, and teach it little. After six of
 # them that resemble each other, it takes the change as lasting. From then on the
-# verdicts are ordinary again, and the accuracy is back. A mixed bout of artefacts does
+# verdicts are normal again, and the accuracy is back. A mixed bout of artefacts does
 # not do this, since those do not resemble each other.

@@ -64,7 +64,7 @@ viz.plot_decisions(decisions, raw, event_id=CUES)
 # Choose the window
 # -----------------
 # A short window answers sooner and is less often correct. Its probabilities are more
-# modest too. Here are the ordinary windows that lie wholly within an annotation.
+# modest too. Here are the normal windows that lie wholly within an annotation.
 rows = {}
 for window in (0.5, 1.0, 3.0):
     table = online.decode_raw(classifier, raw, window=window, step=0.25)
