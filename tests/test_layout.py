@@ -31,13 +31,13 @@ def relative_imports(path):
 
 
 def listed(init):
-    """Return ``__all__``, and what a public package offers only as ``x as x``."""
-    names = []
+    """Return ``__all__`` and any ``x as x``; of a private package, all its imports."""
+    names, is_private = [], init.parent.name.startswith("_")
     for node in TREES[init].body:
         if isinstance(node, ast.Assign) and node.targets[0].id == "__all__":
             names += ast.literal_eval(node.value)
         elif isinstance(node, ast.ImportFrom):
-            names += [alias.name for alias in node.names if alias.asname == alias.name]
+            names += [a.name for a in node.names if is_private or a.asname == a.name]
     return names
 
 

@@ -136,9 +136,8 @@ class RobustCSPClassifier(
         ``trial_weight`` of :func:`add_trial_weights`.
     repaired_weights_ : ndarray, shape (n_trials,)
         How much each training trial counted. In the default model, a repaired trial
-        counts 1 minus the share of it that was rebuilt, an outlier that repair left
-        alone keeps its ``weights_`` if its power in the decoded band is off by a factor
-        of 4, and all others count 1.
+        counts 1 minus the share of it that was rebuilt. A repaired trial or an outlier
+        counts less if it is still far from clean signal. All others count 1.
     outlier_scores_ : ndarray, shape (n_trials,)
         The training trials' scores, as from :func:`add_trial_weights`.
     segments_ : ndarray, shape (n_trials,)

@@ -69,8 +69,8 @@ class FilterBank:
     ) -> tuple[FilterBank, Cosines, np.ndarray]:
         """Return the decoder with a repair for these trials, and them with weights.
 
-        A repaired trial counts by the share that is left of it. An outlier that repair
-        left far too large or small keeps its weight in ``scored``. Others count fully.
+        A repaired trial counts by the share that is left of it. It counts less, as does
+        any outlier, if it is still far from clean signal in this band.
         """
         variances = scored.trials.subspace.channel_variances
         smallest, largest = np.sqrt([variances[variances > 0].min(), variances.max()])
@@ -88,12 +88,13 @@ class FilterBank:
             if codes is not None and is_outlier.sum() < 0.4 * len(codes):
                 known["outliers"] = np.flatnonzero(is_outlier).tolist()
             repair, damage = RepairModel.fit(signals, gaps, **known)
-            # A milder outlier, such as a blink below this band, is worth learning from.
-            powers = repair.clean.powers(covariances_of(signals[is_outlier]))
-            ratio = repair.artifact_ratio
-            is_outlier[is_outlier] = (powers > ratio) | (powers < 1 / ratio)
-            weights = np.where(is_outlier, weights, 1.0)
-            weights[list(damage)] = list(map(_share_left, damage.values()))
+            weights = np.ones(len(signals))
+            if rows := sorted({*damage, *np.flatnonzero(is_outlier).tolist()}):
+                kept = {trial: each.kept for trial, each in damage.items()}
+                deviances = repair.clean.relative_deviances(signals, rows, kept)
+                weights[rows] = scored.model.weights(deviances - 1)
+                weights[list(damage)] *= [1 - each.share for each in damage.values()]
+                weights = weights.clip(LEAST_WEIGHT)
         else:
             mean = mean_scatter(signals, weights)[None] / signals.shape[-1]
             repair = RepairModel(mean, np.full(mean.shape[:2], -np.inf))
@@ -148,7 +149,7 @@ class FilterBank:
             covariances_of(signals[list(damage)]), signals.shape[-1]
         )
         saved = [trial for trial, bad in zip(damage, failed, strict=True) if not bad]
-        weights = {trial: _share_left(damage[trial]) for trial in saved}
+        weights = {each: max(1 - damage[each].share, LEAST_WEIGHT) for each in saved}
         return self.normalize_power(signals, frequencies, damage), weights
 
     def normalize_power(
@@ -225,10 +226,6 @@ def score_training_trials(trials: Trials, decoded: Trials) -> TrialScores:
     scored = OutlierModel.fit(trials.in_own_subspace(), codes)
     warn_of_lost_trials(scored, classes, codes)
     return scored
-
-
-def _share_left(damage: Damage) -> float:
-    return max(1 - damage.share, LEAST_WEIGHT)
 
 
 def _read_band(

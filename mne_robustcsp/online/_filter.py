@@ -39,7 +39,7 @@ class WindowFilter:
         channels, self._is_used = spec.channels, spec.subspace.channel_variances > 0
         self._names, self._is_eeg = np.array(channels.names), channels.types == "eeg"
         self._removed, has_average = _removed_directions(channels, spec.subspace)
-        if has_average and not channels.reference:  # the rank shows it all the same
+        if has_average and not channels.reference:  # only the fit's rank shows it
             names = self._names[self._is_used & self._is_eeg]
             channels = replace(channels, reference=names.tolist())
         self._channels, self._info = channels, info

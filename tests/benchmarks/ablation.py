@@ -49,6 +49,9 @@ PARTS = {
     "putting the mean back": patch.object(
         _filter_bank, "Cosines", lambda c, f, kept, unit: Cosines(c, f, {}, unit)
     ),
+    "weighing again after repair": patch.object(
+        CleanCovariance, "relative_deviances", lambda _, x, rows, k: np.ones(len(rows))
+    ),
     "normalising power over time": patch.object(
         _filter_bank, "gaussian_filter1d", lambda x, _: 0 * x + 1
     ),

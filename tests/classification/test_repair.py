@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.linalg import eigvalsh
 from sklearn.metrics import roc_auc_score
 
 from mne_robustcsp import (
@@ -12,6 +13,7 @@ from mne_robustcsp import (
     add_trial_weights,
     read_model,
 )
+from mne_robustcsp.outliers._clean import CleanCovariance
 from mne_robustcsp.simulation import add_artifacts, simulate_motor_imagery
 from tests.helpers import with_data
 from tests.people import group, person
@@ -68,14 +70,33 @@ def test_a_trial_counts_by_what_its_repair_left_of_it(session):
     assert_allclose(model.repaired_weights_, expected)
 
 
-def test_a_mild_outlier_counts_fully(session):
-    X = session[0].get_data()
-    X[7] *= 1.7
-    X[9] /= 30
+def test_an_outlier_counts_fully_if_the_decoded_band_is_clean(session):
+    X, times = session[0].get_data(), session[0].times
+    rng = np.random.default_rng(0)
+    X += X.std() * rng.standard_normal(X.shape)
+    X[7, :2] += (
+        30 * X.std() * np.exp(-(((times - times.mean()) / 0.15) ** 2))
+    )  # a blink
     model = RobustCSPClassifier().fit(with_data(session[0], X))
-    assert model.outlier_scores_[[7, 9]].min() > 8
+    assert model.weights_[7] < 0.1
     assert model.repaired_weights_[7] == 1
-    assert model.repaired_weights_[9] < 0.01
+
+
+def test_deviances_after_repair_are_relative_entropies_over_their_median():
+    rng = np.random.default_rng(0)
+    mixing = rng.standard_normal((4, 4)) + 3 * np.eye(4)
+    signals, mean = mixing @ rng.standard_normal((7, 4, 50)), mixing @ mixing.T
+    kept = np.diag([1.0, 1, 0, 1])
+    signals[2] = kept @ signals[2]
+    covariances = signals @ signals.mT / 50
+    covariances[2] += mean - kept @ mean @ kept
+    # Twice the relative entropy, from the generalised eigenvalues. A ridge of 0.1 after
+    # whitening is a tenth of the mean.
+    values = np.array([eigvalsh(c + 0.1 * mean, 1.1 * mean) for c in covariances])
+    expected = (values - np.log(values) - 1).sum(axis=1)
+    clean = CleanCovariance(mean, floor=0.0)
+    found = clean.relative_deviances(signals, [2, 5], {2: kept})
+    assert_allclose(found, expected[[2, 5]] / np.median(expected), rtol=1e-6)
 
 
 def test_a_trial_of_which_nothing_is_left_gets_no_opinion(session):
