@@ -126,7 +126,7 @@ def warn_if_other_band(own: Any, learned: Any, whose: str = "model") -> None:
 
 
 def warn_if_other_filter(trials: Trials, response: Response) -> None:
-    """Warn if later trials have much power outside the fit's band, or lack half."""
+    """Warn if later trials have much power outside the fit's band, or lack a part."""
     before, now = trials.channels.stated_band, trials.stated_band
     is_stated = before is not None and now is not None and before != now
     # In very few trials, an artefact could pass for another filter.
@@ -140,9 +140,12 @@ def warn_if_other_filter(trials: Trials, response: Response) -> None:
     outside = power[gains < 0.1].sum() / power.sum()
     own = np.divide(spectrum_edges(power), trials.rate_ratio)
     learned = max(response[0], frequencies[0]), min(response[1], 0.5)
-    if outside > (_LARGE_SHARE if is_stated else 2 * _LARGE_SHARE) or not _covers(
-        own, learned
-    ):
+    most = 1 - _LARGE_SHARE
+    # An artefact can widen the band, so a little more counts only if Info agrees.
+    is_wider = outside > 2 * _LARGE_SHARE or (
+        is_stated and not _covers(learned, own, most)
+    )
+    if is_wider or not _covers(own, learned, most):
         stated = ""
         if before and now and is_stated:
             stated = " ({:g}-{:g} Hz against {:g}-{:g} Hz)".format(*now, *before)
@@ -153,10 +156,10 @@ def warn_if_other_filter(trials: Trials, response: Response) -> None:
         )
 
 
-def _covers(own: Any, learned: Any) -> bool:
-    """Tell whether one band holds half of another, on a log axis of two decades."""
-    low, high = max(learned[0], learned[1] / 100), learned[1]
-    return low >= high or min(own[1], high) / max(own[0], low) >= np.sqrt(high / low)
+def _covers(own: Any, other: Any, share: float = 0.5) -> bool:
+    """Tell whether a band holds a share of another, on a log axis of two decades."""
+    low, high = max(other[0], other[1] / 100), other[1]
+    return low >= high or min(own[1], high) / max(own[0], low) >= (high / low) ** share
 
 
 def _check_band(band: Any, sfreq: float | None) -> tuple[float, float]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import threading
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, TypeVar
@@ -208,6 +208,15 @@ class Trials:
         """The sampling rate of the fit, divided by that of these trials."""
         rate = self.channels.sfreq
         return rate / self.sfreq if rate and self.sfreq else 1.0
+
+    def by_start_time(self) -> Iterator[tuple[np.ndarray, Trials]]:
+        """Yield the trials that share a time axis, after a mask of which they are."""
+        for start in np.unique(self.start_times):
+            is_member, tmins = (
+                self.start_times == start,
+                np.full_like(self.tmins, start),
+            )
+            yield is_member, replace(self[is_member], tmins=tmins)
 
     def time_order(self) -> np.ndarray:
         """Return the indices that undo any shuffling of the trials."""

@@ -560,9 +560,13 @@ class RobustCSPClassifier(
 
     def _scores(self, X: Any) -> np.ndarray:
         trials = self._read(X)
-        decoded = self.input_.crop(trials)
-        features = self.decoder_.features(decoded)[0] - self.tracker_.offset
-        return log_odds(self, features, decoded)
+        scores = np.empty((len(trials), len(self.classes_)))
+        # Items of a list may cover different parts of the interval.
+        for is_member, part in trials.by_start_time():
+            decoded = self.input_.crop(part)
+            features = self.decoder_.features(decoded)[0] - self.tracker_.offset
+            scores[is_member] = log_odds(self, features, decoded)
+        return scores
 
     def _component_names(self) -> list[str]:
         if self.origins_ is None:

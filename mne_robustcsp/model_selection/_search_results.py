@@ -98,6 +98,8 @@ def _score_candidate(
         if name.startswith(("test_", "train_")):
             results |= {f"split{k}_{name}": value for k, value in enumerate(values)}
         results |= {f"mean_{name}": values.mean(), f"std_{name}": values.std()}
+        if name.startswith("test_"):  # holds scikit-learn's place for the rank
+            results[f"rank_{name}"] = 0
     if all(np.isnan(results[_TEST_SCORE + name]) for name in metrics_of(results)):
         return "its score is NaN. A test fold may lack a class that the metric needs."
     return results

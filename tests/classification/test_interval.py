@@ -63,9 +63,7 @@ def test_the_fit_is_that_of_the_interval_but_the_verdicts_are_whole(csp):
     assert model.score_trials(wide)["is_outlier"][3]
     model.fit(wide)
     assert_allclose(model.weights_, add_trial_weights(wide).metadata["trial_weight"])
-    assert model.weights_[3] < 0.01
-    # One CSP weighs the decoded part anew. The default keeps an outlier's weight.
-    assert (model.repaired_weights_[3] > 0.5) == (csp is not None)
+    assert model.weights_[3] < 0.01 < 0.5 < model.repaired_weights_[3]
 
 
 def test_given_intervals():
@@ -111,3 +109,11 @@ def test_each_item_of_a_list_is_cut_on_its_own_time_axis():
     cropped = [each.copy().crop(0, 1.5) for each in items]
     expected = clone(model).fit(cropped).decision_function(cropped)
     assert np.corrcoef(alone, expected)[0, 1] > 0.99
+
+
+@pytest.mark.parametrize("csp", [None, RobustCSP(4)], ids=["default", "classic"])
+def test_items_that_cover_different_parts_get_their_own_answers(csp):
+    model = RobustCSPClassifier(csp).fit(cut(-1, 4))
+    items = [cut(-1, 3, seed=1)[:5], cut(-0.5, 3.5, seed=2)[:5], cut(-1, 3, seed=3)[:2]]
+    alone = np.concatenate([model.decision_function(each) for each in items])
+    assert_allclose(model.decision_function(items), alone, atol=1e-6)

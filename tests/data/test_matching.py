@@ -159,7 +159,7 @@ def test_a_new_projector_is_named():
 
 
 @every_model
-@pytest.mark.parametrize("band", [None, (1, 40), (8, 12), (20, 45)])
+@pytest.mark.parametrize("band", [None, (1, 40), (8, 12), (15, 25), (20, 45)])
 def test_another_filter_is_named(build, band):
     first, second = record(6, n_runs=2)
     model = build().fit(cut(first.filter(8, 30)))

@@ -44,6 +44,11 @@ def test_equals_grid_search_but_computes_covariances_once(spoiled, monkeypatch):
     ours = CSPSearchCV(model, GRID, return_train_score=True, **options).fit(spoiled)
     assert len(calls) == 1
     assert set(ours.cv_results_) == set(peer.cv_results_)
+    ours_in_order, peers_in_order = (
+        [key for key in search.cv_results_ if "_test_" in key or "_train_" in key]
+        for search in (ours, peer)
+    )
+    assert ours_in_order == peers_in_order
     for key in ("split0_test_score", "mean_test_score", "mean_train_score"):
         assert_allclose(ours.cv_results_[key], peer.cv_results_[key], atol=1e-8)
     assert ours.best_score_ == pytest.approx(peer.best_score_)
