@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from mne_robustcsp import GroupPrior, RobustCSPClassifier, read_model
-from mne_robustcsp.classification import SlopePrior, _odds
+from mne_robustcsp.classification import FilterBank, SlopePrior, _odds
 from mne_robustcsp.transfer import Group, LogPowers, PooledRidge, _group, _regression
 from tests.people import another_day, group, newcomer
 from tests.storage.decoders import answers
@@ -39,8 +39,9 @@ def tune_anew(monkeypatch):
             monkeypatch.setitem(vars(rules), name, value)
         defaults = tuple(getattr(rules, field.name) for field in fields(cls))
         monkeypatch.setattr(cls.__init__, "__defaults__", defaults)
-    defaults = (*Group.__init__.__defaults__[:-1], 1.0)  # the short window exponent
-    monkeypatch.setattr(Group.__init__, "__defaults__", defaults)
+    assert fields(FilterBank)[-1].name == "short_window_exponent"
+    defaults = (*FilterBank.__init__.__defaults__[:-1], 1.0)
+    monkeypatch.setattr(FilterBank.__init__, "__defaults__", defaults)
     for module, names in {
         _regression: ["_MIRROR_COSINE", "_USUAL_SHORTFALL", "_VARIATION_PENALTY"],
         _odds: ["_PRIOR_TRIALS", "_SHORTFALL_SCALE"],
