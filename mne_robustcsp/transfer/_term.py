@@ -146,9 +146,9 @@ def _log_powers(term: PriorTerm, bands: list[np.ndarray]) -> np.ndarray:
     logs = []
     for band, white, floors in zip(bands, term.whiteners, term.floors, strict=True):
         sources = white @ band
-        logs.append(
-            np.log(np.vecdot(sources, sources) / _power(band)[:, None] + floors)
-        )
+        powers = np.vecdot(sources, sources)
+        del sources  # or those of two bands would be held at once
+        logs.append(np.log(powers / _power(band)[:, None] + floors))
     return np.hstack(logs)
 
 
