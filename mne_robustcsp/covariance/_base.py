@@ -80,11 +80,18 @@ def weigh_classes(
         return None if parts[0] is None else np.concatenate(parts)[positions]
 
     def compute() -> dict[str, Any]:
-        found = []
-        for estimator, own in zip(estimators, members, strict=True):
-            part, of_class = trials[own], (scored.scores[own], scored.weights[own])
-            raw = estimator.estimate(part, None if groups is None else groups[own])
-            found.append(estimator.conclude(part, raw, *of_class))
+        trials.log_determinants()  # all at once is faster than class by class
+        raws = [
+            estimator.estimate(trials[own], None if groups is None else groups[own])
+            for estimator, own in zip(estimators, members, strict=True)
+        ]
+        scored = OutlierModel.fit(trials, codes)
+        found = [
+            estimator.conclude(
+                trials[own], raw, scored.scores[own], scored.weights[own]
+            )
+            for estimator, raw, own in zip(estimators, raws, members, strict=True)
+        ]
         return {
             "weights": joined([each.weights for each in found]),
             "estimators": list(estimators),
@@ -94,8 +101,8 @@ def weigh_classes(
 
     # The candidates of a search often differ only in what comes after this step.
     settings = trials.subspace, pickle.dumps((estimators[0], codes, groups))
-    scored = OutlierModel.fit(trials, codes)
-    found = vars(scored) | trials.cached("class means", settings, compute)
+    found = trials.cached("class means", settings, compute)
+    found = vars(OutlierModel.fit(trials, codes)) | found
     weighted = WeightedTrials(classes=labels, codes=codes, **found)
     warn_of_lost_trials(weighted, labels, codes)
     return weighted
