@@ -280,7 +280,7 @@ class Trials:
             runs = np.split(rows, np.flatnonzero(np.diff(self.recordings[rows])) + 1)
         for run in runs:
             source = self.recordings[run[0]]
-            within = run - np.searchsorted(self.recordings, source)
+            within = run - self.recordings.searchsorted(source)
             block = read_epochs(self.data[source], within)
             block = np.ascontiguousarray(block[:, _as_slice(self.picks[source])], float)
             blocks.append(block[..., self.first_samples[source] :][..., : self.n_times])
@@ -498,7 +498,8 @@ def plain_labels(labels: np.ndarray) -> np.ndarray:
 def _as_slice(indices: np.ndarray) -> slice | np.ndarray:
     """Turn consecutive indices into a slice, which NumPy serves without a copy."""
     first, last = int(indices[0]), int(indices[-1])
-    if last - first + 1 == len(indices) and (indices[1:] > indices[:-1]).all():
+    is_run = last - first + 1 == len(indices)
+    if is_run and (first == last or (indices[1:] > indices[:-1]).all()):
         return slice(first, last + 1)
     return indices
 
