@@ -166,7 +166,12 @@ def check(seed):
 @given(st.integers(0, 10**6))
 @example(251)
 @example(1453)
+@example(2568)
+@example(2948)
 @example(3731)
 @example(3843)
+@example(104977)
+@example(301644)
+@example(304939)
 def test_finite_result_or_our_own_error(seed):
     check(seed)

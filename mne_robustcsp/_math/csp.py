@@ -34,7 +34,8 @@ def csp_filters(
     total = covariances.sum(axis=0)
     if penalty is not None:
         total = total + penalty
-    total = with_ridge(total, total.diagonal())
+    sizes = total.diagonal()
+    total = with_ridge(total, np.where(sizes > 0, sizes, sizes.max()))
     if len(covariances) > 2:
         padding = (total - covariances.sum(axis=0)) / len(covariances)
         filters = joint_diagonalizer(covariances + padding)
@@ -107,6 +108,8 @@ def joint_diagonalizer(matrices: np.ndarray) -> np.ndarray:
         step = (gradient * curvature.T - gradient.T) / determinant
         for length in 0.5 ** np.arange(10):
             candidate = filters - length * step @ filters
+            # The criterion ignores their lengths, which could grow until they overflow.
+            candidate /= np.abs(candidate).max(axis=1, keepdims=True)
             new_loss, new_filtered = criterion(candidate)
             if new_loss < loss:
                 break

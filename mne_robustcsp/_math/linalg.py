@@ -57,6 +57,7 @@ def with_ridge(matrix: np.ndarray, variances: np.ndarray) -> np.ndarray:
     """Return a positive definite copy, given the typical size of the diagonal."""
     result = matrix.copy()
     diagonal = result.ravel()[:: len(result) + 1]
+    np.maximum(diagonal, 0, out=diagonal)  # a variance of 0 can round to below it
     diagonal += RIDGE * (diagonal + RIDGE * variances)
     return result
 

@@ -335,7 +335,9 @@ def _covariances(cosines: Cosines, edges: np.ndarray) -> np.ndarray:
 
 def _gains(cosines: Cosines, weights: np.ndarray) -> np.ndarray:
     powers = np.vecdot(cosines.coefficients, cosines.coefficients)
-    return inverse_amplitudes(weights @ powers / weights.sum())
+    # A channel may be silent in all but the trials that count for nothing.
+    least = RIDGE**2 * powers.mean(axis=0, dtype=float)
+    return inverse_amplitudes(np.maximum(weights @ powers / weights.sum(), least))
 
 
 def _shape_and_size(mean: np.ndarray, gains: np.ndarray) -> tuple[np.ndarray, float]:

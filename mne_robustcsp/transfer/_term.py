@@ -55,7 +55,7 @@ class LogPowers:
         """Return filters that whiten a mean of unit power, and their floors."""
         is_averaged = len(mean) >= self.averaged_channels
         floor = self.averaged_floor if is_averaged else self.floor
-        root = apply_to_eigenvalues(mean, lambda values: (values + floor) ** -0.5)
+        root = apply_to_eigenvalues(mean, lambda each: (each.clip(0) + floor) ** -0.5)
         return root, floor * np.vecdot(root, root)
 
     def of_covariances(self, band: np.ndarray, weights: np.ndarray) -> np.ndarray:
