@@ -5,6 +5,7 @@ from __future__ import annotations
 import pickle
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any, NamedTuple, Self
 
 import mne
@@ -79,17 +80,18 @@ def weigh_classes(
     def joined(parts: list[Any]) -> Any:
         return None if parts[0] is None else np.concatenate(parts)[positions]
 
+    # Scoring after the class means, rather than before, lowers the peak memory.
+    score = cache(lambda: OutlierModel.fit(trials, codes))
+
     def compute() -> dict[str, Any]:
         trials.log_determinants()  # all at once is faster than class by class
         raws = [
             estimator.estimate(trials[own], None if groups is None else groups[own])
             for estimator, own in zip(estimators, members, strict=True)
         ]
-        scored = OutlierModel.fit(trials, codes)
+        scores, weights = score().scores, score().weights
         found = [
-            estimator.conclude(
-                trials[own], raw, scored.scores[own], scored.weights[own]
-            )
+            estimator.conclude(trials[own], raw, scores[own], weights[own])
             for estimator, raw, own in zip(estimators, raws, members, strict=True)
         ]
         return {
@@ -102,8 +104,7 @@ def weigh_classes(
     # The candidates of a search often differ only in what comes after this step.
     settings = trials.subspace, pickle.dumps((estimators[0], codes, groups))
     found = trials.cached("class means", settings, compute)
-    found = vars(OutlierModel.fit(trials, codes)) | found
-    weighted = WeightedTrials(classes=labels, codes=codes, **found)
+    weighted = WeightedTrials(classes=labels, codes=codes, **(vars(score()) | found))
     warn_of_lost_trials(weighted, labels, codes)
     return weighted
 
