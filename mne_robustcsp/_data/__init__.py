@@ -29,6 +29,7 @@ from ._classes import (
     warn_if_other_events,
 )
 from ._dependence import Dependence, dependence_of
+from ._flatten import flattening
 from ._gaps import interpolate_gaps, long_gaps, lost_samples
 from ._input import (
     OTHER_UNIT,
@@ -49,6 +50,7 @@ from ._spectrum import (
     STEEPNESS,
     Response,
     in_band,
+    in_whole_band,
     is_motor_band,
     needs_filter,
     pass_band,

@@ -42,6 +42,8 @@ class Band:
     drift: float = 1 / 14
     #: The mains frequency stays within this fraction of its nominal value.
     tolerance: float = 0.005
+    #: Factors for the cosines, in equal steps from the lower edge up to the higher.
+    gains: tuple[float, ...] = (1.0,)
 
     def cosines(self, signals: np.ndarray) -> np.ndarray:
         """Return the band's coefficients X of (..., samples). X Xᵀ is a covariance."""
@@ -49,7 +51,8 @@ class Band:
         first, stop = cosine_range(self.edges, n_times)
         if stop - first > MOST_MATRIX_BINS:
             rest = self.without_trends(signals) / np.sqrt(n_times)
-            return dct(rest, norm="ortho", overwrite_x=True)[..., first:stop]
+            cosines = dct(rest, norm="ortho", overwrite_x=True)[..., first:stop]
+            return np.multiply(cosines, _gains(self, n_times), out=cosines)
         cosines = _as_rows(signals) @ _band_matrices(self, n_times)[0]
         return cosines.reshape(*signals.shape[:-1], -1)
 
@@ -214,7 +217,13 @@ def _band_matrices(band: Band, n_times: int) -> tuple[np.ndarray, np.ndarray]:
     cosines = cosine_basis(n_times, np.arange(*cosine_range(band.edges, n_times)))
     trends = band.trends(n_times)
     analysis = cosines - trends @ (trends.T @ cosines)
+    analysis *= _gains(band, n_times)
     return analysis / np.sqrt(n_times), cosines.T * np.sqrt(n_times)
+
+
+def _gains(band: Band, n_times: int) -> np.ndarray:
+    known = np.linspace(*band.edges, len(band.gains), endpoint=False)
+    return np.interp(frequencies_in(band.edges, n_times), known, band.gains)
 
 
 @lru_cache(maxsize=4)

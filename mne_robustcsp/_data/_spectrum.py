@@ -31,6 +31,8 @@ _CORE_HZ, _FLANKS_HZ, _WIDEST_HZ = (10.0, 25.0), (7.0, 35.0), (5.0, 40.0)
 #: In unfiltered data, slower waves cannot be told from drift.
 LOWEST_HZ = 2.0
 _RATELESS_BAND = (0.02, 0.25)  # holds the motor rhythms at rates of 128 to 400 Hz
+_WIDE_RATIO = 8.0  # of a band's edges; as measured, those of 8-30 Hz stay below it
+_SLOWEST_COSINE = 3  # slower ones are nearly the parabola that is removed as drift
 
 _N_PROBE_TRIALS = 8  # so that one artefact among them is a small part
 _N_PROBE_CHANNELS = 16  # of each of those trials
@@ -71,6 +73,24 @@ def in_band(trials: Trials, band: Any = "auto") -> Trials:
             "band that misses the motor rhythms above about 400 Hz. Pass info=."
         )
     return trials.limited_to(Band(edges, lines, sfreq))
+
+
+def in_whole_band(trials: Trials, band: Any = "auto") -> Trials:
+    """Do as :func:`in_band`, but with ``"auto"`` keep all that wideband trials hold."""
+    limited = in_band(trials, band)
+    wide = wide_band(limited.limited_to(None)) if isinstance(band, str) else None
+    return limited.limited_to(wide) if wide else limited
+
+
+def wide_band(trials: Trials) -> Band | None:
+    """Return the band of the trials if it is wide, without what a baseline changes."""
+    slowest = _SLOWEST_COSINE / (2 * trials.n_times)
+    low, high = trials.band.edges if trials.band else _own_edges(trials)
+    if high < 2 * slowest or max(high / _WIDE_RATIO, slowest) < low:
+        return None
+    edges = max(low, slowest) if trials.band else slowest, high
+    lines = hum_lines(_few_signals(trials), trials.sfreq)
+    return Band(edges, lines, trials.sfreq, drift=0.0)
 
 
 def pass_band(trials: Trials) -> tuple[float, float]:
@@ -188,6 +208,11 @@ def _data_edges(trials: Trials, has_trends: bool = False) -> tuple[float, float]
     out its transition bands, in which a narrow filter keeps much of a rhythm.
     """
     return spectrum_edges(_spectra(trials, has_trends).sum(axis=0))
+
+
+def _own_edges(trials: Trials) -> tuple[float, float]:
+    """Measure the band that the trials hold, apart from any drift and hum."""
+    return _data_edges(trials, _has_trends(trials) and not _is_slow(trials))
 
 
 def _spectra(trials: Trials, has_trends: bool = False) -> np.ndarray:

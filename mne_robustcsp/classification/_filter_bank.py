@@ -80,14 +80,10 @@ class FilterBank:
         weights, is_outlier = scored.weights, scored.scores > OUTLIER_THRESHOLD
         damage: dict[int, Damage] = {}
         if self.repairs:
-            known: dict[str, Any] = {}
-            if codes is not None:
-                known["smallest_class"] = np.bincount(codes).min() / len(codes)
             # Outlier scores already allow for class and segment, so a source in a
             # flagged trial is an artefact even if it recurs.
-            if codes is not None and is_outlier.sum() < 0.4 * len(codes):
-                known["outliers"] = np.flatnonzero(is_outlier).tolist()
-            repair, damage = RepairModel.fit(signals, gaps, **known)
+            flagged = is_outlier & (codes is not None and is_outlier.mean() < 0.4)
+            repair, damage = RepairModel.fit(signals, gaps, 1.0, codes, flagged)
             weights = np.ones(len(signals))
             if rows := sorted({*damage, *np.flatnonzero(is_outlier).tolist()}):
                 kept = {trial: each.kept for trial, each in damage.items()}

@@ -53,7 +53,7 @@ class SingleCSP:
         trials, codes, repair = weighted.trials, weighted.codes, None
         counts = np.bincount(codes)
         if repairs:
-            repair = fit_to_samples(decoded, counts.min() / len(codes))
+            repair = fit_to_samples(decoded, codes)
             decoded = repair_samples(repair, decoded)
         if repairs or decoded.n_times < trials.n_times:
             with muted():  # the whole trials have given the same warnings

@@ -132,7 +132,7 @@ class CleanCovariance:
         What a repair has not ``kept`` of a trial is filled in from the mean.
         """
         ranked = np.argsort(distances_from_median(np.vecdot(signals, signals)))
-        rows = [*trials, *_evenly(ranked, 7)]  # a few trials give the median
+        rows = [*trials, *evenly(ranked, 7)]  # a few trials give the median
         whiten, mean = (each.astype(signals.dtype) for each in (self.whiten, self.mean))
         white = covariances_of(whiten @ signals[rows]).astype(float)
         usual = np.vecdot(self.whiten @ self.mean, self.whiten)
@@ -181,7 +181,7 @@ def fit_clean_covariance(
     The order of the trials does not matter.
     """
     ranked = members[np.argsort(distances_from_median(diagonals(covariances)[members]))]
-    typical = covariances[_evenly(ranked[: -(-len(ranked) // 2)], _MOST_EXAMPLES // 2)]
+    typical = covariances[evenly(ranked[: -(-len(ranked) // 2)], _MOST_EXAMPLES // 2)]
     clean = CleanCovariance(typical.mean(axis=0, dtype=float))
     # Each typical trial is part of that mean, and so can stand out from it less.
     chance = chance_variance(len(clean.mean), n_samples)
@@ -192,7 +192,7 @@ def fit_clean_covariance(
         is_raised.any() or clean.candidates(typical, n_samples, chance).any()
     ):
         return clean, None
-    trials = covariances[_evenly(ranked, _MOST_EXAMPLES)]
+    trials = covariances[evenly(ranked, _MOST_EXAMPLES)]
     clean = CleanCovariance(median(trials).astype(float))
     for _ in range(_ROUNDS):
         examples = clean.without_artifacts(trials, n_samples)
@@ -259,7 +259,7 @@ def is_bridged(
     return np.maximum(fraction, unique) < np.log(limit)
 
 
-def _evenly(ranked: np.ndarray, most: int) -> np.ndarray:
+def evenly(ranked: np.ndarray, most: int) -> np.ndarray:
     """Return evenly spaced items of a ranking, which stand for them all."""
     count = min(len(ranked), most)
     return ranked[(2 * np.arange(count) + 1) * len(ranked) // (2 * count)]

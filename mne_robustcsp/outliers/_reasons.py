@@ -17,7 +17,7 @@ _BURST_FRACTION = 0.8  # of all the power above the background
 
 def worst_channels(scored: TrialScores) -> np.ndarray:
     """Return for each trial the channel that lost samples, or else changed most."""
-    trials, model = scored.trials, scored.model
+    trials, model = scored.judged, scored.model
     used = np.flatnonzero(trials.subspace.channel_variances)
     changed = used[most_changed(profiles_of(trials), model)]
     lost = trials.nan_fractions()
@@ -26,7 +26,7 @@ def worst_channels(scored: TrialScores) -> np.ndarray:
 
 def explain_trial(scored: TrialScores, index: int) -> tuple[str, int, int]:
     """Return why a trial is an outlier, and the cause's first and after-last sample."""
-    trial = scored.trials[[index]]
+    trial = scored.judged[[index]]
     if trial.nan_fractions().max() > scored.model.most_lost:
         lost = np.isnan(trial.read_recorded(with_nan=True)[0]).any(axis=0).nonzero()[0]
         return "flat", int(lost[0]), int(lost[-1]) + 1

@@ -6,7 +6,6 @@ from the others. Then an artefact's directions are faded out while their power i
 
 from __future__ import annotations
 
-from collections.abc import Container
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -15,7 +14,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from .._data import Band
-from .._math.linalg import covariances_of, eigh, filtered_power, inverse_amplitudes
+from .._math.linalg import RIDGE, covariances_of, diagonals, eigh, inverse_amplitudes
 from .._math.robust import median
 from ._clean import (
     BRIDGED,
@@ -30,12 +29,10 @@ from ._clean import (
     log_unique_variance,
     usual_log_variance,
 )
+from ._recurring import recurring_sources
 
 _SAMPLES_PER_CHANNEL = 3  # that a piece of a trial needs to show a covariance
-# A source recurs if it is in at least so many trials, and this fraction of them.
-_FEWEST_TRIALS, _LEAST_FRACTION = 4, 0.08
-_SAME_SIZE = 0.25  # each of two trials has this much of the other's source, in variance
-_MOST = 0.8  # what counts as most of a pattern, of a channel's variance, or of a class
+_LASTING = 0.25  # a source's median power over its mean; that of a burst is near 0
 
 
 @dataclass
@@ -48,10 +45,11 @@ class Damage:
     kept: np.ndarray
     #: The faded directions, if any: orthonormal columns after whitening, largest last.
     axes: Any = None
-    #: The fraction of the trial in which the largest was faded, and whether it is known
-    #: to be the noise of one or more electrodes.
-    duration: float = 0.0
+    #: Whether the largest lasts through most of the trial, and whether it is known to
+    #: be the noise of one or more electrodes.
+    lasts: bool = False
     is_electrode: bool = False
+    reason: str = ""
 
     @property
     def share(self) -> float:
@@ -69,7 +67,10 @@ class RepairModel:
     log_variances: np.ndarray
     #: Independent samples per sample: twice the bandwidth in cycles per sample.
     density: float = 1.0
-    #: Says which drift and hum are set aside during the repair of unfiltered trials.
+    #: Damage is sought in this band, which has no drift or hum and an even spectrum.
+    #: It is repaired at all frequencies.
+    judged: Band | None = None
+    #: Only in formats 1 to 3: says which drift and hum take no part in a repair.
     band: Band | None = None
     floor: float = CleanCovariance.floor
     artifact_ratio: float = CleanCovariance.artifact_ratio
@@ -84,6 +85,11 @@ class RepairModel:
     smoothing: float = 3.0
     #: An artefact is on an electrode if it spans this fraction of that one's direction.
     electrode: float = 0.99
+    #: The slow waves of a missing channel are predicted too, unless the others' have so
+    #: many times the power of the rest. They are then offsets, which cannot be.
+    offset_ratio: float = 30.0
+    #: Whether an electrode's noise is followed into the channels predicted from it.
+    follows_prediction: bool = True
 
     @classmethod
     def fit(
@@ -91,14 +97,16 @@ class RepairModel:
         signals: np.ndarray,
         gaps: dict[int, np.ndarray],
         density: float = 1.0,
-        smallest_class: float = 0.5,
-        outliers: Container[int] = (),
+        codes: np.ndarray | None = None,
+        outliers: np.ndarray | None = None,
     ) -> tuple[RepairModel, dict[int, Damage]]:
         """Learn what clean signal is, and repair the same trials in place.
 
-        ``smallest_class`` is its fraction of the trials. A strong source in one of the
-        trials ``outliers`` is an artefact even if it recurs.
+        ``codes`` are the classes, from 0, and ``outliers`` flags the trials whose
+        sources are artefacts even if they recur.
         """
+        codes = np.zeros(len(signals), int) if codes is None else codes
+        outliers = np.zeros(len(signals), bool) if outliers is None else outliers
         covariances, n_samples = covariances_of(signals), density * signals.shape[-1]
         profiles = channel_profiles(covariances)
         quiet = usual_log_variance(profiles, 0.25)
@@ -114,9 +122,11 @@ class RepairModel:
                 covariances[candidates], n_samples
             )
             found = model.repaired(signals, profiles, candidates, gaps, density)
-            sources = {t: each for t, (_, each) in found.items() if t not in outliers}
-            recurring = _recurring_sources(sources, covariances, clean, smallest_class)
-            if is_last or not recurring.any():
+            if is_last:
+                break
+            damage = {trial: each for trial, (_, each) in found.items()}
+            recurring = recurring_sources(damage, covariances, clean, codes, outliers)
+            if not recurring.any():
                 break
             model = replace(model, mean=model.mean + recurring)
         return model, _apply(found, signals)
@@ -133,7 +143,7 @@ class RepairModel:
         self, signals: np.ndarray, gaps: dict[int, np.ndarray], density: float = 1.0
     ) -> dict[int, Damage]:
         """Repair in place. ``gaps`` has the lost (channels, samples) of some trials."""
-        covariances = covariances_of(signals)
+        covariances = covariances_of(self._as_judged(signals))
         candidates = self.clean.candidates(covariances, density * signals.shape[-1])
         profiles = channel_profiles(covariances)
         found = self.repaired(signals, profiles, candidates, gaps, density)
@@ -160,12 +170,16 @@ class RepairModel:
             if faulty[trial] or trial in gaps:
                 missing = flat[trial, :, None] | gaps.get(trial, False)
                 copies = bridged[trial] & ~flat[trial]
-                bridges = _bridges(covariances_of(signal), copies)
+                bridges = _bridges(covariances_of(self._as_judged(signal)), copies)
                 damage = self._predict_missing(signal, missing, bridges)
+                damage.reason = "bridged" if copies.any() else "flat"
             damage = self._fade_artifact(signal, damage, density)
             if damage.lost.any():
                 found[trial] = signal, damage
         return found
+
+    def _as_judged(self, signals: np.ndarray) -> np.ndarray:
+        return signals if self.judged is None else self.judged.limit(signals)
 
     def _faulty_channels(self, profiles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Flag (trials, channels) the flat signals, and the bridged ones."""
@@ -190,32 +204,46 @@ class RepairModel:
     ) -> Damage:
         """Replace what is missing by its regression on the other channels, in place."""
         whiten, identity = self.clean.whiten, np.eye(len(signal))
-        live = self.clean.variances > 0
+        live, precision = self.clean.variances > 0, whiten.T @ whiten
         missing = np.broadcast_to(missing, signal.shape) & live[:, None]
         # Samples that lack the same channels share one regression.
         states = np.packbits(missing, axis=0).T.copy()
         states = states.view(f"V{states.shape[1]}").ravel()
-        kept = np.zeros_like(identity)
+        kept, offsets = np.zeros_like(identity), self._offsets(signal, missing)
         for state in np.unique(states):
             times = np.flatnonzero(states == state)
             channels = missing[:, times[0]]
             if channels[live].all():  # the interpolation over time has to do
                 continue
             errors = np.c_[identity[:, channels], bridges]
-            rest = identity - errors @ np.linalg.pinv(whiten @ errors) @ whiten
-            signal[:, times] = rest @ signal[:, times]
-            kept += rest * (len(times) / len(states))
+            weighted = errors.T @ precision
+            normal = weighted @ errors
+            diagonals(normal)[:] *= 1 + RIDGE**1.5
+            diagonals(normal)[:] += np.finfo(float).tiny
+            removed = errors @ np.linalg.solve(normal, weighted)
+            signal[:, times] -= removed @ (signal[:, times] - offsets[:, times])
+            kept += (identity - removed) * (len(times) / len(states))
         lost = (missing.sum(axis=0) + bridges.shape[1]) / max(live.sum(), 1)
         return Damage(np.minimum(lost, 1), kept)
+
+    def _offsets(self, signal: np.ndarray, missing: np.ndarray) -> np.ndarray:
+        """Return the offsets, drift and hum of a trial, if they are not the EEG's."""
+        if self.judged is not None:
+            rest = self.judged.without_trends(signal)
+            whiten = self.clean.whiten * ~missing.all(axis=1)
+            powers = [np.square(whiten @ each).sum() for each in (signal - rest, rest)]
+            if powers[0] > self.offset_ratio * powers[1]:
+                return signal - rest
+        return np.broadcast_to(0.0, signal.shape)
 
     def _fade_artifact(
         self, signal: np.ndarray, damage: Damage, density: float
     ) -> Damage:
         """Attenuate an artefact's directions while their power is high, in place."""
-        clean, n_times = self.clean, signal.shape[1]
-        white, n_samples = clean.whiten.astype(signal.dtype) @ signal, density * n_times
+        clean, n_times, judged = self.clean, signal.shape[1], self._as_judged(signal)
+        white, n_samples = clean.whiten.astype(signal.dtype) @ judged, density * n_times
         if damage.lost.any() and not clean.candidates(
-            covariances_of(signal[None]), n_samples
+            covariances_of(judged[None]), n_samples
         ):
             return damage
         axes = eigh(covariances_of(white))[1]
@@ -229,27 +257,37 @@ class RepairModel:
         is_artifact = clean.is_artifact(powers, background, n_samples)
         if not is_artifact.any():
             return damage
-        axes, is_electrode = self._snap_to_channels(axes[:, is_artifact], white)
+        axes, is_electrode = self._snap_to_channels(axes[:, is_artifact], white, damage)
         sources = axes.T @ white
-        excess = gaussian_filter1d(sources**2, width) / (self.fade_ratio * background)
-        gains = np.maximum(excess, 1) ** -self.fading
+        power = gaussian_filter1d(sources**2, width)
+        gains = np.maximum(power / (self.fade_ratio * background), 1) ** -self.fading
+        if self.judged is not None:
+            noise = np.maximum(power, background) / density
+            trends = self.judged.trends(n_times)
+            sources = _without_own_trends(clean.whiten @ signal, axes, noise, trends)
         patterns = clean.unwhiten @ axes
         signal -= patterns @ (sources * (1 - gains))
         left = np.square(gains).mean(axis=1)
         filters = (1 - np.sqrt(left))[:, None] * axes.T @ clean.whiten
         lost = damage.lost + (1 - gains**2).sum(axis=0) / clean.rank
         kept = damage.kept - patterns @ (filters @ damage.kept)
-        return Damage(np.minimum(lost, 1), kept, axes, 1 - left[-1], is_electrode)
+        lasts = bool(median(power[-1]) > _LASTING * power[-1].mean())
+        reason = "noisy_channel" if is_electrode else "other" if lasts else "burst"
+        return Damage(np.minimum(lost, 1), kept, axes, lasts, is_electrode, reason)
 
     def _snap_to_channels(
-        self, axes: np.ndarray, white: np.ndarray
+        self, axes: np.ndarray, white: np.ndarray, damage: Damage
     ) -> tuple[np.ndarray, bool]:
         """Make directions that are nearly single channels exactly so; the largest last.
 
         As estimated, they would also remove EEG that correlates with the artefact by
         chance. The second result tells whether the largest is on single channels.
         """
-        channels = self.clean.whiten.T.astype(axes.dtype)
+        channels = self.clean.whiten.T
+        if self.follows_prediction and damage.lost.any():
+            is_kept = damage.kept.diagonal() > RIDGE**0.5
+            channels = damage.kept.T[is_kept] @ channels
+        channels = channels.astype(axes.dtype)
         channels *= inverse_amplitudes(np.vecdot(channels, channels))[:, None]
         inside = np.square(channels @ axes).sum(axis=1) > self.electrode
         if not 0 < inside.sum() <= axes.shape[1]:
@@ -279,45 +317,21 @@ def _fit_to_pieces(
     return fit_clean_covariance(covariances, active, n_samples)[0]
 
 
-def _recurring_sources(
-    damage: dict[int, Damage],
-    covariances: np.ndarray,
-    clean: CleanCovariance,
-    smallest_class: float,
+def _without_own_trends(
+    white: np.ndarray, axes: np.ndarray, noise: np.ndarray, trends: np.ndarray
 ) -> np.ndarray:
-    """Return the covariance of the faded sources that belong to the recording.
+    """Return an artefact's sources without the drift that they would have had anyway.
 
-    Artefacts differ from trial to trial. A lasting source that comes back with the same
-    pattern and about the same size is due to the task, or to a change in the recording.
+    That drift is fitted to the times at which a source is quiet: ``noise`` is its
+    variance at each. It is expected to be as large as in the other directions.
     """
-    added = np.zeros_like(clean.mean)
-    trials = [trial for trial, each in damage.items() if each.duration > 0.5]
-    if len(trials) < _FEWEST_TRIALS:
-        return added
-    largest = np.array([damage[trial].axes[:, -1] for trial in trials])
-    patterns, filters = largest @ clean.unwhiten.T, largest @ clean.whiten
-    powers = filtered_power(filters.astype(covariances.dtype), covariances[trials])
-    spanned = [np.square(largest @ damage[t].axes).sum(axis=1) for t in trials]
-    has_source = (powers > _SAME_SIZE * powers.diagonal()) & (np.array(spanned) > _MOST)
-    counts = (has_source & has_source.T).sum(axis=1)
-
-    # Volume conduction spreads a brain source over neighbouring channels. A source on
-    # one channel is more likely a loose electrode, unless it is as frequent as a class.
-    energies = np.square(patterns * inverse_amplitudes(clean.variances))
-    fractions = channel_profiles(clean.mean[None])[0, UNIQUE_FRACTION]
-    is_electrode = energies.max(axis=1) > _MOST * energies.sum(axis=1)
-    is_electrode |= np.array([damage[trial].is_electrode for trial in trials])
-    is_electrode &= fractions[energies.argmax(axis=1)] < np.log(_MOST)  # has neighbours
-    # A loose reference electrode adds the same to every channel.
-    is_electrode |= patterns.std(axis=1) < (1 - _MOST) * np.abs(patterns.mean(axis=1))
-    needed = np.where(is_electrode, _MOST * smallest_class, _LEAST_FRACTION)
-    recurs = counts >= np.maximum(needed * len(covariances), _FEWEST_TRIALS)
-    # Dividing by the count adds each source once, at its full size, however rare it is.
-    for trial, count in zip(np.array(trials)[recurs], counts[recurs], strict=True):
-        axes = damage[trial].axes
-        source = clean.unwhiten @ axes @ (axes.T @ clean.whiten)
-        added += source @ covariances[trial] @ source.T / count
-    return added
+    sources, others = axes.T @ white, white @ trends
+    others -= axes @ (axes.T @ others)
+    usual = np.square(others).mean() * len(white) / max(len(white) - len(sources), 1)
+    weighted = usual * trends.T / noise[:, None]
+    normal = weighted @ trends + np.eye(trends.shape[1])
+    drift = trends @ np.linalg.solve(normal, weighted @ sources[..., None])
+    return sources - drift[..., 0]
 
 
 def _apply(

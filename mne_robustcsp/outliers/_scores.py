@@ -8,13 +8,13 @@ most, and for the channel that is most nearly a copy of another.
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from .._data import Trials, frequencies_in, pass_band
+from .._data import Band, Trials, flattening, frequencies_in, pass_band
 from .._math.linalg import (
     diagonals,
     invert,
@@ -86,6 +86,11 @@ class TrialScores:
     #: From 0, growing at each lasting change. None if the scores did not use segments.
     segments: Any
 
+    @property
+    def judged(self) -> Trials:
+        """The trials as they were scored, with a wide spectrum evened out."""
+        return _in_band(self.trials, self.model.band)
+
 
 @dataclass(eq=False)
 class OutlierModel:
@@ -109,6 +114,8 @@ class OutlierModel:
     later_channel_std: float = 0.4
     #: The fraction of a channel's samples that may be NaN in a normal trial.
     most_lost: float = 0.05
+    #: Evens out the spectrum of wideband trials before they are scored.
+    band: Band | None = None
 
     @classmethod
     def fit(cls, trials: Trials, codes: np.ndarray | None = None) -> TrialScores:
@@ -126,13 +133,17 @@ class OutlierModel:
             return matrices, logdets, channel_profiles(channels)
 
         def compute() -> tuple[OutlierModel, np.ndarray, np.ndarray]:
-            features = _features(trials)
+            band, density = flattening(trials)
+            features = _features(_in_band(trials, band))
             if (order != np.arange(len(order))).any():
                 features = _subset(features, order)
-            n_samples = len(frequencies_in(pass_band(trials), trials.n_times))
-            return cls.fit_features(
+            n_samples = round(density * trials.n_times)
+            if band is None:
+                n_samples = len(frequencies_in(pass_band(trials), trials.n_times))
+            model, scores, segments = cls.fit_features(
                 features, classes[order], trials.n_times, n_samples, features_of
             )
+            return replace(model, band=band), scores, segments
 
         # The candidates of a search differ only in what comes after this step.
         settings, places = (subspace, classes.tobytes()), np.argsort(order)
@@ -172,7 +183,8 @@ class OutlierModel:
 
     def score(self, trials: Trials) -> TrialScores:
         """Score later trials, each on its own and without its label."""
-        scores = self.score_features(_features(trials), trials.n_times)
+        features = _features(_in_band(trials, self.band))
+        scores = self.score_features(features, trials.n_times)
         return self.with_weights(trials, scores, None)
 
     def score_features(self, features: Features, n_times: int) -> np.ndarray:
@@ -263,6 +275,14 @@ def warn_of_lost_trials(
                 f"{trials.class_names(classes)[code]!r} are outliers, so a model may "
                 "learn their artefacts. Look at them with viz.plot_worst_trials."
             )
+
+
+def _in_band(trials: Trials, band: Band | None) -> Trials:
+    if band is None:
+        return trials
+    # Each fold of a validation has its own band, so only the latest cache is kept.
+    caches: dict[Any, Any] = trials.whole().cached("evened out", band, dict)
+    return replace(trials.limited_to(band), caches=caches)
 
 
 def _features(trials: Trials) -> Features:

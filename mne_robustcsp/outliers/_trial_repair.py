@@ -18,9 +18,9 @@ from .._data import (
     InputSpec,
     Trials,
     accepting_nan,
-    in_band,
+    flattening,
+    in_whole_band,
     long_gaps,
-    pass_band,
     read_trials,
     warn_if_other_unit,
 )
@@ -96,9 +96,9 @@ class TrialRepair(TransformerMixin, EpochsEstimator, auto_wrap_output_keys=None)
         """
         with self._fitting(self.verbose):
             trials = read_trials(X, picks=self.picks, info=self.info)
-            trials = in_band(accepting_nan(trials))
+            trials = in_whole_band(accepting_nan(trials))
             self.repair_ = fit_to_samples(trials)
-            self.input_ = InputSpec.fit(trials.limited_to(self.repair_.band))
+            self.input_ = InputSpec.fit(trials)
             self.rank_ = self.repair_.clean.rank
         return self
 
@@ -147,7 +147,7 @@ class TrialRepair(TransformerMixin, EpochsEstimator, auto_wrap_output_keys=None)
 
     def _read(self, X: Any) -> Trials:
         trials = self.input_.read(X)
-        signals = _read_batch(trials, trials.batches()[0])[1]
+        signals = trials.read(trials.batches()[0])
         warn_if_other_unit(np.square(signals).mean(-1), self.repair_.clean.variances)
         return trials
 
@@ -167,21 +167,21 @@ class TrialRepair(TransformerMixin, EpochsEstimator, auto_wrap_output_keys=None)
         return {"channels": str(len(self.channels_)), "rank": str(self.rank_)}
 
 
-def fit_to_samples(trials: Trials, smallest_class: float = 0.5) -> RepairModel:
-    """Fit a repair to what is left of trials without their offsets, drift and hum."""
-    density = 2 * float(np.ptp(pass_band(trials)))
-    if trials.band is not None:
-        trials = trials.limited_to(_with_strong_hum_only(trials.band, trials))
+def fit_to_samples(trials: Trials, codes: np.ndarray | None = None) -> RepairModel:
+    """Fit a repair to trials of any spectrum. ``codes`` are their classes, from 0."""
+    judged, density = flattening(trials)
+    if judged := judged or trials.band:
+        judged = _with_strong_hum_only(judged, trials)
     signals = np.empty(trials.shape)
     gaps: dict[int, np.ndarray] = {}
     for part in trials.batches():
-        _, signals[part], lost = _read_batch(trials, part)
+        _, samples, lost = _read_batch(trials, part)
+        signals[part] = judged.limit(samples) if judged else samples
         gaps |= {row: long_gaps(each, density) for row, each in lost.items()}
     if not signals.any():
         raise ValueError("Every channel is flat in every trial: there is no signal.")
-    model, _ = RepairModel.fit(signals, gaps, density, smallest_class)
-    model.band = trials.band
-    return model
+    model = RepairModel.fit(signals, gaps, density, codes)[0]
+    return replace(model, judged=judged, further_ratio=4.0 if judged else 1.5)
 
 
 def repair_samples(model: RepairModel, trials: Trials) -> Trials:
@@ -196,10 +196,13 @@ def _repairs(
     model: RepairModel, trials: Trials
 ) -> Iterator[tuple[int, np.ndarray, float]]:
     """Yield each trial that needs repair: its index, samples and share rebuilt."""
-    trials = trials.limited_to(model.band)
+    aside = model.band and model.band.at_rate(trials.sfreq)
+    if model.judged and (judged := model.judged.at_rate(trials.sfreq)) != model.judged:
+        model = replace(model, judged=judged)
     density = min(model.density * trials.rate_ratio, 1.0)
     for part in trials.batches():
         samples, signals, lost = _read_batch(trials, part)
+        signals = aside.without_trends(samples) if aside else signals
         lost = {row - part.start: each for row, each in lost.items()}
         gaps = {row: long_gaps(each, density) for row, each in lost.items()}
         before = signals.copy()
@@ -237,5 +240,5 @@ def _read_batch(
     with np.errstate(all="ignore"):
         trials[part].check_finite(np.vecdot(samples, samples).sum(axis=1))
     if trials.band is not None:
-        return samples, trials.band.without_trends(samples), lost
+        return samples, samples.copy(), lost
     return samples, samples * (np.ptp(samples, axis=-1, keepdims=True) > 0), lost

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from .._base import Verbose, log_line, logs_info
-from .._data import accepting_nan, after_rejection, in_band, read_trials
+from .._data import accepting_nan, after_rejection, in_whole_band, read_trials
 from .._docs import fill_doc
 from .._threads import computing, shared_settings_kept
 from .._warnings import warn
@@ -97,7 +97,7 @@ def add_trial_weights(
     check_epochs(epochs)
     logs = logs_info(verbose)
     with computing():
-        trials = in_band(accepting_nan(read_trials(epochs, y, picks=picks)), band)
+        trials = in_whole_band(accepting_nan(read_trials(epochs, y, picks=picks)), band)
         weighted = weigh(trials, covariance_estimator)
         table = verdicts(weighted)
     write_metadata(epochs, table)
@@ -115,7 +115,7 @@ def verdicts(scored: TrialScores) -> pd.DataFrame:
         reasons[trial], starts[trial], stops[trial] = explain_trial(scored, trial)
     if (segments := scored.segments) is None:  # later trials are split among themselves
         order = trials.time_order()
-        found, _ = find_segments(profiles_of(trials)[order], np.zeros_like(order))
+        found, _ = find_segments(profiles_of(scored.judged)[order], 0 * order)
         segments = found[np.argsort(order)]
     sfreq = trials.sfreq or 1.0
     values = (
@@ -205,7 +205,7 @@ def verdicts_of(epochs: mne.BaseEpochs) -> pd.DataFrame:
     if (table := stored_verdicts(epochs)) is not None:
         return table
     with computing():
-        return verdicts(weigh(in_band(accepting_nan(read_trials(epochs)))))
+        return verdicts(weigh(in_whole_band(accepting_nan(read_trials(epochs)))))
 
 
 def check_epochs(epochs: Any) -> None:

@@ -1,0 +1,50 @@
+"""Even out the spectrum of wideband trials, so that their covariances can be compared.
+
+Most of the power of EEG lies in a few slow waves. A covariance then rests on so few
+independent samples that chance alone looks like an artefact, and faster artefacts hide.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._math.robust import median
+from ._band import Band, frequencies_in
+from ._spectrum import pass_band, wide_band
+from ._trials import Trials
+
+# The spectrum that is aimed at is flat up to this fraction of the decoded band's upper
+# edge, which is 7 Hz in EEG, and has equal power in each octave above. A flat one would
+# hide a blink among the many fast cosines.
+_KNEE = 0.2
+_UNCHANGED = 0.25  # of the decoded band's cosines; the others are turned down
+
+
+def flattening(trials: Trials) -> tuple[Band | None, float]:
+    """Return the band that evens out the trials, and independent samples per sample.
+
+    The band is None if theirs is too narrow to need it.
+    """
+    low, high = pass_band(trials)
+    if (band := wide_band(trials)) is None:
+        return None, 2 * (high - low)
+
+    def spectra(signals: np.ndarray) -> np.ndarray:
+        power = np.square(band.cosines(signals))
+        totals = power.sum(axis=-1, keepdims=True)
+        return np.sum(power / np.where(totals > 0, totals, 1), axis=1)
+
+    found = trials.limited_to(None).map(spectra)
+    found = found[found.any(axis=1)]
+    power = (median(found) if len(found) else np.ones(found.shape[1])) + 1e-30
+    frequencies = frequencies_in(band.edges, trials.n_times)
+    excess = power * (frequencies + _KNEE * high)
+    decoded = (frequencies >= low) & (frequencies <= high)
+    level = np.quantile(excess[decoded] if decoded.any() else excess, _UNCHANGED)
+    even = power * np.minimum(level / excess, 1)
+    even *= power.sum() / even.sum()
+    # The variance of so many equal cosines would vary as much by chance.
+    count = even.sum() ** 2 / (even @ even)
+    gains = tuple(np.sqrt(even / power).tolist())
+    edges = float(frequencies[0]), float(frequencies[-1] + 0.5 / trials.n_times)
+    return replace(band, edges=edges, gains=gains), float(count / trials.n_times)
