@@ -13,7 +13,7 @@ from .covariance import (
     WishartGaussianMDE,
     WishartMDE,
 )
-from .outliers import TrialRepair
+from .outliers import TrialRepair, summarize_channels
 from .spatial_filters import (
     DivergenceCSP,
     RobustCSP,
@@ -57,6 +57,7 @@ __all__ = [
     "read_model",
     "representative_trials",
     "simulation",
+    "summarize_channels",
     "summarize_weights",
     "viz",
 ]

@@ -49,6 +49,7 @@ from ._spectrum import (
     MOTOR_HZ,
     STEEPNESS,
     Response,
+    filter_response,
     in_band,
     in_whole_band,
     is_motor_band,
@@ -60,3 +61,4 @@ from ._spectrum import (
 )
 from ._subspace import Subspace
 from ._trials import Trials, plain_labels
+from ._windows import between_joins, read_recording, window_length, windows_of

@@ -13,10 +13,9 @@ from ._band import Band, frequencies_in
 from ._spectrum import pass_band, wide_band
 from ._trials import Trials
 
-# The spectrum that is aimed at is flat up to this fraction of the decoded band's upper
-# edge, which is 7 Hz in EEG, and has equal power in each octave above. A flat one would
-# hide a blink among the many fast cosines.
-_KNEE = 0.2
+# The spectrum that is aimed at is flat up to so many cycles per trial, and has equal
+# power in each octave above. A flat one would hide a blink among the fast cosines.
+_KNEE = 14.0
 _UNCHANGED = 0.25  # of the decoded band's cosines; the others are turned down
 
 
@@ -38,7 +37,7 @@ def flattening(trials: Trials) -> tuple[Band | None, float]:
     found = found[found.any(axis=1)]
     power = (median(found) if len(found) else np.ones(found.shape[1])) + 1e-30
     frequencies = frequencies_in(band.edges, trials.n_times)
-    excess = power * (frequencies + _KNEE * high)
+    excess = power * (frequencies + _KNEE / trials.n_times)
     decoded = (frequencies >= low) & (frequencies <= high)
     level = np.quantile(excess[decoded] if decoded.any() else excess, _UNCHANGED)
     even = power * np.minimum(level / excess, 1)

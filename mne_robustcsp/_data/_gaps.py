@@ -35,11 +35,24 @@ def lost_samples(trial: np.ndarray, has_offsets: bool) -> np.ndarray:
     steps = -(-_HELD_VALUES // moves.sum()) - 1
     held |= binary_opening(same.all(axis=0), np.ones(max(steps, 1)))
     held[~moves] = False
+    for channel in np.flatnonzero(held.any(axis=1)):
+        held[channel] &= ~_is_rounding(np.abs(np.diff(trial[channel])))
     lost[:, 1:] |= held
     lost[:, :-1] |= held & (trial[:, :-1] == 0)  # the first zero is lost too
     if has_offsets and moves.sum() > 1:
         lost[moves] |= (trial[moves] == 0).all(axis=0)
     return lost
+
+
+def _is_rounding(steps: np.ndarray) -> np.ndarray:
+    """Flag the runs of zero steps that a signal enters and leaves by its least steps.
+
+    A smooth signal that was stored in coarse steps stands still at its turns.
+    """
+    moved = np.flatnonzero(steps > 0)
+    is_small = np.r_[0, steps[moved] < 2.5 * steps[moved].min(initial=np.inf), 0] > 0
+    following = moved.searchsorted(np.arange(len(steps)))
+    return is_small[following] & is_small[following + 1]
 
 
 def long_gaps(lost: np.ndarray, density: float) -> np.ndarray:
@@ -70,10 +83,10 @@ def interpolate_gaps(
         signals = trial[channels][:, known]
         trend = np.zeros((len(channels), len(times)))
         if trends is not None:
-            # rcond drops the trends that lie mostly inside a long gap, and are unknown.
-            offsets = signals.mean(axis=1, keepdims=True)
-            fit = np.linalg.lstsq(trends[known], (signals - offsets).T, rcond=0.03)[0]
-            trend = (trends @ fit).T
+            # The limit drops the trends that lie mostly inside a long gap.
+            offsets, seen = signals.mean(axis=1, keepdims=True), trends[known]
+            inverse = np.linalg.pinv(seen.T @ seen, 0.03**2, hermitian=True)
+            trend = (signals - offsets) @ seen @ inverse @ trends.T
         for channel, rest, own in zip(
             channels, signals - trend[:, known], trend, strict=True
         ):

@@ -33,7 +33,7 @@ from .._math.linalg import RIDGE
 from .._threads import computing
 from .._warnings import warn
 from ..covariance import describe_fit
-from ..outliers import OutlierModel, TrialScores
+from ..outliers import OutlierModel, TrialScores, bad_channels, warn_of_quiet_outliers
 from ..spatial_filters import BaseCSP, TopomapMixin
 from ..verdicts import verdicts, write_metadata
 from ._adaptation import Tracker, align, predict_and_adapt, warn_if_few
@@ -449,7 +449,8 @@ class RobustCSPClassifier(
         trials = self._read(X)
         variances = trials.variances(trials.subspace.centered)
         warn_if_other_unit(variances, trials.subspace.channel_variances)
-        return verdicts(self.outliers_.score(trials))
+        warn_of_quiet_outliers(scored := self.outliers_.score(trials))
+        return verdicts(scored)
 
     def add_trial_weights(self, epochs: mne.BaseEpochs) -> mne.BaseEpochs:
         """Write the result of :meth:`score_trials` into a later recording's metadata.
@@ -523,6 +524,7 @@ class RobustCSPClassifier(
         self.outliers_, self.tracker_ = scored.model, Tracker()
         self.weights_, self.repaired_weights_ = scored.weights, weights.copy()
         self.outlier_scores_, self.segments_ = scored.scores, scored.segments
+        self.bad_channels_ = bad_channels(scored.judged)
         self.rank_, self.interval_ = trials.subspace.rank, interval and decoded.span
         self.input_ = InputSpec.fit(
             trials,

@@ -16,7 +16,13 @@ from .._base import EpochsEstimator, Verbose
 from .._data import InputSpec, Trials, read_trials
 from .._docs import fill_doc
 from .._math.robust import effective_count, typical_half
-from ..outliers import OUTLIER_THRESHOLD, OutlierModel, TrialScores, warn_of_lost_trials
+from ..outliers import (
+    OUTLIER_THRESHOLD,
+    OutlierModel,
+    TrialScores,
+    describe_bad_channels,
+    warn_of_lost_trials,
+)
 
 
 class Estimate(NamedTuple):
@@ -228,4 +234,4 @@ def describe_fit(model: Any, estimators: list[CovarianceEstimator]) -> dict[str,
         found["outliers"] = str((model.outlier_scores_ > OUTLIER_THRESHOLD).sum())
     if np.any(segments := getattr(model, "segments_", 0)):
         found["segments"] = str(np.max(segments) + 1)
-    return found
+    return found | describe_bad_channels(getattr(model, "bad_channels_", {}))

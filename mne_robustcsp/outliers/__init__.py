@@ -1,8 +1,10 @@
 """What clean signal is, and from that: outlier scores, their reasons, and repair."""
 
+from ._channels import bad_channels, describe_bad_channels, summarize_channels
 from ._clean import UNIQUE_FRACTION, VARIANCE, channel_profiles, log_unique_variance
 from ._reasons import explain_trial, worst_channels
 from ._repair import Damage, RepairModel
+from ._samples import fit_to_samples, repair_samples
 from ._scores import (
     LEAST_WEIGHT,
     OUTLIER_THRESHOLD,
@@ -11,9 +13,10 @@ from ._scores import (
     TrialScores,
     profiles_of,
     warn_of_lost_trials,
+    warn_of_quiet_outliers,
 )
 from ._segments import find_segments
-from ._trial_repair import TrialRepair, fit_to_samples, repair_samples
+from ._trial_repair import TrialRepair
 
 __all__ = [
     "LEAST_WEIGHT",
@@ -26,13 +29,17 @@ __all__ = [
     "RepairModel",
     "TrialRepair",
     "TrialScores",
+    "bad_channels",
     "channel_profiles",
+    "describe_bad_channels",
     "explain_trial",
     "find_segments",
     "fit_to_samples",
     "log_unique_variance",
     "profiles_of",
     "repair_samples",
+    "summarize_channels",
     "warn_of_lost_trials",
+    "warn_of_quiet_outliers",
     "worst_channels",
 ]

@@ -88,6 +88,8 @@ class RepairModel:
     #: The slow waves of a missing channel are predicted too, unless the others' have so
     #: many times the power of the rest. They are then offsets, which cannot be.
     offset_ratio: float = 30.0
+    #: So many times, a source's drift is fitted where its last estimate was quiet.
+    drift_rounds: int = 3
     #: Whether an electrode's noise is followed into the channels predicted from it.
     follows_prediction: bool = True
 
@@ -99,6 +101,7 @@ class RepairModel:
         density: float = 1.0,
         codes: np.ndarray | None = None,
         outliers: np.ndarray | None = None,
+        judged: Band | None = None,
     ) -> tuple[RepairModel, dict[int, Damage]]:
         """Learn what clean signal is, and repair the same trials in place.
 
@@ -107,15 +110,18 @@ class RepairModel:
         """
         codes = np.zeros(len(signals), int) if codes is None else codes
         outliers = np.zeros(len(signals), bool) if outliers is None else outliers
-        covariances, n_samples = covariances_of(signals), density * signals.shape[-1]
+        even = signals if judged is None else judged.limit(signals)
+        covariances, n_samples = covariances_of(even), density * signals.shape[-1]
         profiles = channel_profiles(covariances)
         quiet = usual_log_variance(profiles, 0.25)
-        clean = _fit_to_pieces(signals, covariances, n_samples)
+        clean = _fit_to_pieces(even, covariances, n_samples)
         candidates = clean.candidates(covariances, n_samples)
         intact = ~candidates & ~is_flat(profiles, quiet).any(axis=1)
         if intact.sum() >= len(signals) / 3:
             clean = clean.refitted(covariances, intact)
-        model = cls(clean.mean[None], quiet[None], density)
+        model = cls(clean.mean[None], quiet[None], density, judged)
+        if judged is not None:  # the slow waves of clean EEG exceed a lower limit
+            model.further_ratio = model.artifact_ratio
         for is_last in (False, True):
             clean = model.clean
             candidates[candidates] = clean.candidates(
@@ -260,18 +266,23 @@ class RepairModel:
         axes, is_electrode = self._snap_to_channels(axes[:, is_artifact], white, damage)
         sources = axes.T @ white
         power = gaussian_filter1d(sources**2, width)
-        gains = np.maximum(power / (self.fade_ratio * background), 1) ** -self.fading
+        lasting = power[-1]
         if self.judged is not None:
-            noise = np.maximum(power, background) / density
-            trends = self.judged.trends(n_times)
-            sources = _without_own_trends(clean.whiten @ signal, axes, noise, trends)
+            white, trends = clean.whiten @ signal, self.judged.trends(n_times)
+            least = np.maximum(power, background)
+            for _ in range(self.drift_rounds):
+                noise = np.maximum(power, least) / density
+                sources = _without_own_trends(white, axes, noise, trends)
+                power = gaussian_filter1d(sources**2, width)
+            lasting, power = power[-1], np.maximum(power, least)
+        gains = np.maximum(power / (self.fade_ratio * background), 1) ** -self.fading
         patterns = clean.unwhiten @ axes
         signal -= patterns @ (sources * (1 - gains))
         left = np.square(gains).mean(axis=1)
         filters = (1 - np.sqrt(left))[:, None] * axes.T @ clean.whiten
         lost = damage.lost + (1 - gains**2).sum(axis=0) / clean.rank
         kept = damage.kept - patterns @ (filters @ damage.kept)
-        lasts = bool(median(power[-1]) > _LASTING * power[-1].mean())
+        lasts = bool(median(lasting) > _LASTING * lasting.mean())
         reason = "noisy_channel" if is_electrode else "other" if lasts else "burst"
         return Damage(np.minimum(lost, 1), kept, axes, lasts, is_electrode, reason)
 

@@ -31,6 +31,7 @@ from ._clean import (
     UNIQUE_FRACTION,
     channel_profiles,
     fit_clean_covariance,
+    is_bridged,
     is_flat,
     log_unique_variance,
     usual_log_variance,
@@ -50,6 +51,8 @@ _USUAL_CHANNEL_STD = 0.28  # of a log variance
 # With these lower limits, a direction or a channel must about triple its variance.
 _LEAST_DEVIANCE_STD, _LEAST_CHANNEL_STD = 0.1, 0.15
 _WHOLE_CLASS = 0.75  # scattered artefacts do not reach this fraction of a class
+# A few quiet outliers are dropouts. So many, and this fraction, have a common cause.
+_FEWEST_QUIET, _QUIET_FRACTION = 5, 0.1
 
 #: What trials are scored by: their covariances in the subspace, the log-determinants of
 #: those, and the profiles of their channels.
@@ -266,6 +269,7 @@ def warn_of_lost_trials(
             f"{n_flat} of {len(codes)} trials are flat in every channel. "
             "Check the recording, and drop them."
         )
+    warn_of_quiet_outliers(scored)
     counts = np.bincount(codes)
     n_normal = np.bincount(codes, scored.scores <= OUTLIER_THRESHOLD)
     if (2 * n_normal > counts).any():
@@ -275,6 +279,27 @@ def warn_of_lost_trials(
                 f"{trials.class_names(classes)[code]!r} are outliers, so a model may "
                 "learn their artefacts. Look at them with viz.plot_worst_trials."
             )
+
+
+def warn_of_quiet_outliers(scored: TrialScores) -> None:
+    """Warn if many outliers lack power, for artefacts add it. They may well be clean."""
+    is_quiet, model = scored.scores > OUTLIER_THRESHOLD, scored.model
+    least = max(_FEWEST_QUIET, _QUIET_FRACTION * len(is_quiet))
+    if is_quiet.sum() < least or scored.trials.n_times < model.n_times:
+        return
+    trials, normal = scored.judged, model.groups[0]
+    profiles, usual = profiles_of(trials), (normal.unique, normal.unique_fraction)
+    is_quiet &= ~(model.flat_channels(profiles) | is_bridged(profiles, *usual)).any(1)
+    is_quiet &= trials.log_determinants() < min(
+        group.logdet - group.deviance for group in model.groups
+    )
+    if is_quiet.sum() >= least:
+        warn(
+            f"{is_quiet.sum()} of {len(is_quiet)} trials are outliers with less power "
+            "than the others, in some or all dimensions, so they may be the clean ones. "
+            "Check whether the others share an artefact, or whether the runs differ in "
+            "their ICA, reference or interpolated channels; treat all runs alike."
+        )
 
 
 def _in_band(trials: Trials, band: Band | None) -> Trials:

@@ -1,8 +1,7 @@
-"""Repair trials as samples at all their frequencies, for any other analysis."""
+"""The estimator that repairs Epochs and continuous recordings, for any analysis."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, Self
 
@@ -13,31 +12,35 @@ from sklearn.base import TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from .._base import EpochsEstimator, Verbose
+from .._checks import check_number
 from .._data import (
-    Band,
     InputSpec,
     Trials,
-    accepting_nan,
-    flattening,
     in_whole_band,
-    long_gaps,
-    read_trials,
+    read_recording,
     warn_if_other_unit,
+    windows_of,
 )
 from .._docs import fill_doc
-from .._math.linalg import RIDGE
 from .._threads import computing
-from ._repair import RepairModel
+from .._warnings import warn
+from ._channels import bad_channels, describe_bad_channels
+from ._log import raw_log, trials_log
+from ._raw import Stretch, repair_raw
+from ._samples import fit_to_samples, repairs
+
+_LEAST_TOLERANCE = 0.25  # below it, the limit would be what clean signal reaches
+_MOST_WINDOWS = 150  # of a Raw, for the fit; more would only take time and memory
 
 
 @fill_doc
 class TrialRepair(TransformerMixin, EpochsEstimator, auto_wrap_output_keys=None):  # type: ignore[call-arg]
-    """Rebuild the damaged part of each trial, and keep the rest.
+    """Rebuild the damaged parts of Epochs or of a Raw, and keep the rest.
 
     :meth:`fit` learns what clean signal is. It needs no labels, no montage and no
     clean trial, as long as the artefacts differ from each other. :meth:`transform`
-    then repairs noisy, dead and bridged channels, bursts, sources that cover the cap,
-    and lost samples: zeros, held values or NaN. The trials may be filtered or not.
+    then repairs noisy, dead and bridged channels, bursts, blinks, and lost samples:
+    zeros, held values or NaN. The data may be filtered to any band, or not at all.
 
     A repaired trial loses one dimension for each dead or bridged channel and nearly one
     for each source of noise, so regularise its covariance. An evoked response loses
@@ -45,6 +48,9 @@ class TrialRepair(TransformerMixin, EpochsEstimator, auto_wrap_output_keys=None)
 
     Parameters
     ----------
+    tolerance : float
+        Multiplies how loud a source must be to be repaired, in power. Larger is milder,
+        and the least is 0.25. Flat, bridged and lost signals are always repaired.
     %(picks)s
     %(info)s
     %(verbose)s
@@ -54,6 +60,9 @@ class TrialRepair(TransformerMixin, EpochsEstimator, auto_wrap_output_keys=None)
     rank_ : int
         The number of dimensions in which clean trials have more than a trace of
         variance.
+    bad_channels_ : dict of str to str
+        The channels that are bad in most of the fit's data, each with its reason as in
+        :func:`summarize_channels`.
 
     See Also
     --------
@@ -71,23 +80,27 @@ class TrialRepair(TransformerMixin, EpochsEstimator, auto_wrap_output_keys=None)
     def __init__(
         self,
         *,
+        tolerance: float = 1.0,
         picks: Any = None,
         info: mne.Info | None = None,
         verbose: Verbose = None,
     ) -> None:
+        self.tolerance = tolerance
         self.picks = picks
         self.info = info
         self.verbose = verbose
 
-    @fill_doc
     def fit(self, X: Any, y: Any = None) -> Self:
         """Learn what clean signal is.
 
         Parameters
         ----------
-        %(X)s
-        y : None
-            Ignored.
+        X : mne.io.Raw | mne.Epochs | list of mne.Epochs | ndarray
+            An array has the shape (n_trials, n_channels, n_times). A Raw needs 20 s
+            that are not annotated as ``BAD``, and only such time is used.
+        y : array-like, shape (n_trials,) | None
+            The classes; by default the event codes of Epochs. A strong source that
+            most trials of a class have, and another class lacks, is not repaired.
 
         Returns
         -------
@@ -95,31 +108,38 @@ class TrialRepair(TransformerMixin, EpochsEstimator, auto_wrap_output_keys=None)
             The fitted estimator.
         """
         with self._fitting(self.verbose):
-            trials = read_trials(X, picks=self.picks, info=self.info)
-            trials = in_whole_band(accepting_nan(trials))
-            self.repair_ = fit_to_samples(trials)
-            self.input_ = InputSpec.fit(trials)
-            self.rank_ = self.repair_.clean.rank
+            tolerance = check_number("tolerance", self.tolerance, _LEAST_TOLERANCE)
+            trials = read_recording(X, _MOST_WINDOWS, self.picks, self.info)
+            trials = in_whole_band(trials)
+            model = fit_to_samples(trials, _classes(trials, y))
+            self.repair_ = replace(
+                model,
+                artifact_ratio=tolerance * model.artifact_ratio,
+                further_ratio=tolerance * model.further_ratio,
+            )
+            self.input_, self.rank_ = InputSpec.fit(trials), model.clean.rank
+            self.bad_channels_ = bad_channels(trials.limited_to(model.judged))
         return self
 
-    @fill_doc
     def transform(self, X: Any) -> Any:
         """Return a repaired copy. Each trial is repaired on its own.
 
-        A trial that needs nothing, and every channel that is not picked, comes back bit
-        for bit.
+        What needs nothing, and every channel that is not picked, comes back bit for
+        bit. A Raw is repaired in overlapping windows, none of which crosses a join.
 
         Parameters
         ----------
-        %(X)s
+        X : mne.io.Raw | mne.Epochs | list of mne.Epochs | ndarray
+            The data, with the channels of the fit.
 
         Returns
         -------
-        repaired : mne.Epochs | list of mne.Epochs | ndarray
+        repaired : mne.io.Raw | mne.Epochs | list of mne.Epochs | ndarray
             Of the kind and shape of ``X``; integers become floats, and a list of single
-            epochs, as in cross-validation, is joined. Epochs get the
-            metadata column ``repaired_share``: how much of the trial was rebuilt, from
-            0 (untouched) to 1 (nothing of it could be kept).
+            epochs, as in cross-validation, is joined. Epochs get the metadata column
+            ``repaired_share``: how much of the trial was rebuilt, from 0 (untouched) to
+            1 (nothing of it could be kept). In a Raw, each repaired stretch gets the
+            annotation ``"repaired"``.
         """
         check_is_fitted(self)
         if isinstance(X, list | tuple) and X and isinstance(X[0], mne.BaseEpochs):
@@ -128,6 +148,8 @@ class TrialRepair(TransformerMixin, EpochsEstimator, auto_wrap_output_keys=None)
             with mne.use_log_level("error"):  # scikit-learn's folds take Epochs apart
                 X = mne.concatenate_epochs(list(X))
         with computing():
+            if isinstance(X, mne.io.BaseRaw):
+                return self._repaired_raw(X)[0]
             if isinstance(X, mne.BaseEpochs):
                 return self._repaired_epochs(X)
             trials = self._read(X)
@@ -135,26 +157,66 @@ class TrialRepair(TransformerMixin, EpochsEstimator, auto_wrap_output_keys=None)
             self._repair(trials, array, self.channels_.locate_in_array(array.shape[1]))
             return array
 
+    def get_repair_log(self, X: Any) -> pd.DataFrame:
+        """List what :meth:`transform` changes.
+
+        Parameters
+        ----------
+        X : mne.io.Raw | mne.Epochs | list of mne.Epochs | ndarray
+            The data as recorded, before their repair.
+
+        Returns
+        -------
+        log : pandas.DataFrame
+            One row for each repaired stretch, with these columns:
+
+            - ``epoch``: its number in ``epochs.selection``, as MNE's browser shows it.
+              For an array or a list, its position. A Raw has no such column.
+            - ``onset`` and ``duration``: seconds, on the axis of ``X.times``. For an
+              array without ``info``, samples.
+            - ``channel``: the one that changed most.
+            - ``reason``: ``"flat"`` (lost samples too), ``"bridged"``,
+              ``"noisy_channel"``, ``"burst"``, or ``"other"`` for a source that lasts.
+            - ``removed``: the energy of the change, divided by that of the stretch
+              without the channels' offsets.
+        """
+        check_is_fitted(self)
+        with computing():
+            if isinstance(X, mne.io.BaseRaw):
+                return raw_log(self.repair_, self.channels_, X, *self._repaired_raw(X))
+            return trials_log(self.repair_, self._read(X))
+
+    def _repaired_raw(self, raw: mne.io.BaseRaw) -> tuple[Any, list[Stretch]]:
+        self._read(windows_of(raw, 8, only_good=False), takes_nan=False)  # for checks
+        return repair_raw(self.repair_, self.input_, raw)
+
     def _repaired_epochs(self, epochs: mne.BaseEpochs) -> mne.BaseEpochs:
         with mne.use_log_level("error"):
             epochs = epochs.copy().load_data()
         trials, rows = self._read(epochs), self.channels_.locate(epochs.info)
         shares = self._repair(trials, epochs.get_data(copy=False), rows)
         table = pd.DataFrame() if epochs.metadata is None else epochs.metadata
+        if "is_outlier" in table and shares.any():
+            warn(
+                "The weights and verdicts in the metadata describe the trials before "
+                "their repair. Call add_trial_weights on the result to renew them."
+            )
         with mne.use_log_level("error"):
             epochs.metadata = table.assign(repaired_share=shares)
         return epochs
 
-    def _read(self, X: Any) -> Trials:
-        trials = self.input_.read(X)
-        signals = trials.read(trials.batches()[0])
-        warn_if_other_unit(np.square(signals).mean(-1), self.repair_.clean.variances)
+    def _read(self, X: Any, takes_nan: bool = True) -> Trials:
+        trials, model = replace(self.input_, takes_nan=takes_nan).read(X), self.repair_
+        with np.errstate(all="ignore"):  # the repair will name what is not finite
+            signals = trials.limited_to(model.judged or model.band)
+            variances = signals.read(trials.batches()[0]).var(axis=-1)
+        warn_if_other_unit(variances, model.clean.variances)
         return trials
 
     def _repair(self, trials: Trials, out: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """Repair the ``rows`` of ``out``, and return each trial's rebuilt share."""
         shares = np.zeros(len(out))
-        for index, samples, shares[index] in _repairs(self.repair_, trials):
+        for index, samples, shares[index], _ in repairs(self.repair_, trials):
             # Only the change is added: a model from an older file reads the samples
             # under the reference of its fit, which the output must not get.
             change = samples - trials.read_recorded([index], with_nan=True)[0]
@@ -164,81 +226,17 @@ class TrialRepair(TransformerMixin, EpochsEstimator, auto_wrap_output_keys=None)
         return shares
 
     def _findings(self) -> dict[str, str]:
-        return {"channels": str(len(self.channels_)), "rank": str(self.rank_)}
+        found = {"channels": str(len(self.channels_)), "rank": str(self.rank_)}
+        band, sfreq = self.repair_.judged, self.channels_.sfreq
+        if sfreq and (edges := band.edges if band else self.input_.response):
+            found["band"] = f"{edges[0] * sfreq:.3g}-{edges[1] * sfreq:.3g} Hz"
+        return found | describe_bad_channels(getattr(self, "bad_channels_", {}))
 
 
-def fit_to_samples(trials: Trials, codes: np.ndarray | None = None) -> RepairModel:
-    """Fit a repair to trials of any spectrum. ``codes`` are their classes, from 0."""
-    judged, density = flattening(trials)
-    if judged := judged or trials.band:
-        judged = _with_strong_hum_only(judged, trials)
-    signals = np.empty(trials.shape)
-    gaps: dict[int, np.ndarray] = {}
-    for part in trials.batches():
-        _, samples, lost = _read_batch(trials, part)
-        signals[part] = judged.limit(samples) if judged else samples
-        gaps |= {row: long_gaps(each, density) for row, each in lost.items()}
-    if not signals.any():
-        raise ValueError("Every channel is flat in every trial: there is no signal.")
-    model = RepairModel.fit(signals, gaps, density, codes)[0]
-    return replace(model, judged=judged, further_ratio=4.0 if judged else 1.5)
-
-
-def repair_samples(model: RepairModel, trials: Trials) -> Trials:
-    """Return the same trials, repaired by a model from :func:`fit_to_samples`."""
-    samples = np.array(trials.read_recorded())
-    for index, trial, _ in _repairs(model, trials):
-        samples[index] = trial
-    return trials.with_samples(samples)
-
-
-def _repairs(
-    model: RepairModel, trials: Trials
-) -> Iterator[tuple[int, np.ndarray, float]]:
-    """Yield each trial that needs repair: its index, samples and share rebuilt."""
-    aside = model.band and model.band.at_rate(trials.sfreq)
-    if model.judged and (judged := model.judged.at_rate(trials.sfreq)) != model.judged:
-        model = replace(model, judged=judged)
-    density = min(model.density * trials.rate_ratio, 1.0)
-    for part in trials.batches():
-        samples, signals, lost = _read_batch(trials, part)
-        signals = aside.without_trends(samples) if aside else signals
-        lost = {row - part.start: each for row, each in lost.items()}
-        gaps = {row: long_gaps(each, density) for row, each in lost.items()}
-        before = signals.copy()
-        damage = model.repair(signals, gaps, density)
-        for row in sorted({*lost, *damage}):
-            share = damage[row].share if row in damage else 0.0
-            share = max(share, float(np.mean(lost.get(row, 0))))
-            yield part.start + row, samples[row] + signals[row] - before[row], share
-
-
-def _with_strong_hum_only(band: Band, trials: Trials) -> Band:
-    """Keep the lines of hum that hold half of the power.
-
-    What is set aside as hum is not repaired, and takes a part of any artefact along.
-    """
-    samples = trials.read_without_gaps(trials.batches()[0])[0]
-    signals = samples[:, :: max(samples.shape[1] // 8, 1)]
-
-    def power(lines: tuple[float, ...]) -> float:
-        with np.errstate(all="ignore"):  # the fit will name what is not finite
-            rest = replace(band, lines=lines).without_trends(signals)
-            return float(np.exp(np.log(np.vecdot(rest, rest) + RIDGE**20).mean()))
-
-    kept = [line for line in band.lines if power((line,)) < power(()) / 2]
-    rest = power(tuple(kept))
-    kept += [x for x in band.lines if x not in kept and power((*kept, x)) < rest / 2]
-    return replace(band, lines=tuple(kept))
-
-
-def _read_batch(
-    trials: Trials, part: slice
-) -> tuple[np.ndarray, np.ndarray, dict[int, np.ndarray]]:
-    """Return samples without gaps, the same without trends, and the lost samples."""
-    samples, lost = trials.read_without_gaps(part)
-    with np.errstate(all="ignore"):
-        trials[part].check_finite(np.vecdot(samples, samples).sum(axis=1))
-    if trials.band is not None:
-        return samples, samples.copy(), lost
-    return samples, samples * (np.ptp(samples, axis=-1, keepdims=True) > 0), lost
+def _classes(trials: Trials, y: Any) -> np.ndarray | None:
+    """Return each trial's class, from 0, or None if ``y`` holds no classes."""
+    try:
+        labelled = trials.with_labels(y)
+        return labelled.classes(minimum=1)[1]
+    except (TypeError, ValueError):  # a pipeline may pass the targets of a regression
+        return None

@@ -21,7 +21,7 @@ from ..covariance import (
     regularized_means,
     weigh,
 )
-from ..outliers import OUTLIER_THRESHOLD
+from ..outliers import OUTLIER_THRESHOLD, bad_channels
 from ._topomaps import TopomapMixin
 
 _POWER_FLOOR = 1e-10  # of the usual power; gives an all-zero trial a logarithm
@@ -202,6 +202,7 @@ class BaseCSP(TopomapMixin, TransformerMixin, EpochsEstimator):
         self.covariance_estimators_ = weighted.estimators
         self.weights_, self.outlier_scores_ = weighted.weights, weighted.scores
         self.segments_ = weighted.segments
+        self.bad_channels_ = bad_channels(weighted.judged)
         self.classes_, self.rank_ = weighted.classes, subspace.rank
         self.centered_ = subspace.centered
         usual = filtered_power(filters, weighted.class_means).mean(axis=0)

@@ -12,7 +12,13 @@ import numpy as np
 import pandas as pd
 
 from .._base import Verbose, log_line, logs_info
-from .._data import accepting_nan, after_rejection, in_whole_band, read_trials
+from .._data import (
+    accepting_nan,
+    after_rejection,
+    filter_response,
+    in_whole_band,
+    read_trials,
+)
 from .._docs import fill_doc
 from .._threads import computing, shared_settings_kept
 from .._warnings import warn
@@ -20,6 +26,8 @@ from ..covariance import WeightedTrials, weigh
 from ..outliers import (
     OUTLIER_THRESHOLD,
     TrialScores,
+    bad_channels,
+    describe_bad_channels,
     explain_trial,
     find_segments,
     profiles_of,
@@ -128,8 +136,9 @@ def verdicts(scored: TrialScores) -> pd.DataFrame:
 
 def _summary(weighted: WeightedTrials, table: pd.DataFrame) -> str:
     line, trials = f"Weighed {len(table)} trials", weighted.trials
-    if (band := trials.band) is not None:
-        line += " in {:.3g}-{:.3g} Hz".format(*np.multiply(band.edges, band.sfreq or 1))
+    band = weighted.judged.band
+    if edges := band.edges if band else filter_response(trials):
+        line += " in {:.3g}-{:.3g} Hz".format(*np.multiply(edges, trials.sfreq or 1))
     line += f": {table['is_outlier'].sum()} outliers"
     counts = table["outlier_reason"][table["is_outlier"]].value_counts()
     if len(counts):
@@ -140,6 +149,8 @@ def _summary(weighted: WeightedTrials, table: pd.DataFrame) -> str:
             f". The recording has a lasting change at epoch "
             f"{', '.join(map(str, starts))}; each segment was scored on its own"
         )
+    for topic, text in describe_bad_channels(bad_channels(weighted.judged)).items():
+        line += f". It has {topic}: {text}"
     return line
 
 

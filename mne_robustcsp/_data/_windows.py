@@ -1,0 +1,62 @@
+"""Cut a continuous recording into windows, which then serve as trials."""
+
+from itertools import pairwise
+from typing import Any
+
+import mne
+import numpy as np
+
+from .._warnings import muted
+from ._input import accepting_nan, read_trials
+from ._trials import Trials
+
+_WINDOW_S = 2.0  # holds a blink or a burst, with some quiet time beside it
+_FEWEST_CYCLES = 10  # of the low-pass; slow signals need longer windows
+_FEWEST_WINDOWS = 10  # to tell what is usual from what is not
+_JOINS = ("edge", "boundary", "bad boundary", "bad_acq_skip")
+
+
+def window_length(raw: mne.io.BaseRaw) -> int:
+    """Return the samples in a window."""
+    seconds = max(_WINDOW_S, _FEWEST_CYCLES / (raw.info["lowpass"] or np.inf))
+    return round(seconds * raw.info["sfreq"])
+
+
+def windows_of(raw: mne.io.BaseRaw, most: int, only_good: bool = True) -> mne.Epochs:
+    """Return up to so many windows from all over a Raw, by default outside ``BAD``."""
+    length, sfreq = min(window_length(raw), raw.n_times), raw.info["sfreq"]
+    starts = raw.first_samp + np.arange(0, raw.n_times - length + 1, length)
+    events = np.c_[starts, 0 * starts, 0 * starts + 1]
+    with mne.use_log_level("error"):
+        windows = mne.Epochs(
+            *(raw, events, 1, 0, (length - 1) / sfreq, None),
+            proj=False,
+            reject_by_annotation=only_good,
+        )
+        if only_good and len(windows.drop_bad()) < _FEWEST_WINDOWS:
+            seconds = window_length(raw) / sfreq
+            raise ValueError(
+                f"The Raw is too short to learn from. It needs {_FEWEST_WINDOWS} "
+                f"windows of {seconds:g} s without a BAD annotation, and has "
+                f"{len(windows) * (length == window_length(raw))}. Pass more of it."
+            )
+        count = len(windows.events)
+        return windows[np.unique(np.linspace(0, count - 1, most).round().astype(int))]
+
+
+def read_recording(X: Any, most: int, picks: Any, info: Any = None) -> Trials:
+    """Read trials, or up to so many windows of a Raw. NaN is taken as lost samples."""
+    if not isinstance(X, mne.io.BaseRaw):
+        return accepting_nan(read_trials(X, picks=picks, info=info))
+    trials = read_trials(windows_of(X, most), picks=picks)
+    with muted():  # the warning would name an epoch
+        return accepting_nan(trials)
+
+
+def between_joins(raw: mne.io.BaseRaw) -> list[tuple[int, int]]:
+    """Return the first and the after-last sample of each part recorded in one go."""
+    marks = raw.annotations
+    is_join = np.array([d.lower().startswith(_JOINS) for d in marks.description], bool)
+    times = np.r_[marks.onset[is_join], (marks.onset + marks.duration)[is_join]]
+    cuts = raw.time_as_index(times - raw.first_time, use_rounding=True)
+    return list(pairwise(sorted({0, *cuts.clip(0, raw.n_times).tolist(), raw.n_times})))

@@ -1,0 +1,96 @@
+"""Fit and apply a repair to the samples of trials, at all their frequencies."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .._data import Band, Trials, flattening, long_gaps
+from .._math.linalg import RIDGE
+from ._repair import RepairModel
+
+
+class Repaired(NamedTuple):
+    """One trial after its repair."""
+
+    trial: int
+    samples: np.ndarray
+    #: How much of it was rebuilt, 0 to 1, and why.
+    share: float
+    reason: str
+
+
+def fit_to_samples(trials: Trials, codes: np.ndarray | None = None) -> RepairModel:
+    """Fit a repair to trials of any spectrum. ``codes`` are their classes, from 0."""
+    judged, density = flattening(trials)
+    if judged := judged or trials.band:
+        judged = _with_strong_hum_only(judged, trials)
+    signals = np.empty(trials.shape)
+    gaps: dict[int, np.ndarray] = {}
+    for part in trials.batches():
+        _, signals[part], lost = _read_batch(trials, part)
+        gaps |= {row: long_gaps(each, density) for row, each in lost.items()}
+    if not np.ptp(signals, axis=-1).any():
+        raise ValueError("Every channel is flat in every trial: there is no signal.")
+    return RepairModel.fit(signals, gaps, density, codes, judged=judged)[0]
+
+
+def repair_samples(model: RepairModel, trials: Trials) -> Trials:
+    """Return the same trials, repaired by a model from :func:`fit_to_samples`."""
+    samples = np.array(trials.read_recorded())
+    for each in repairs(model, trials):
+        samples[each.trial] = each.samples
+    return trials.with_samples(samples)
+
+
+def repairs(model: RepairModel, trials: Trials) -> Iterator[Repaired]:
+    """Yield each trial that needs repair."""
+    aside = model.band and model.band.at_rate(trials.sfreq)
+    if model.judged and (judged := model.judged.at_rate(trials.sfreq)) != model.judged:
+        model = replace(model, judged=judged)
+    density = min(model.density * trials.rate_ratio, 1.0)
+    for part in trials.batches():
+        samples, signals, lost = _read_batch(trials, part)
+        signals = aside.without_trends(samples) if aside else signals
+        lost = {row - part.start: each for row, each in lost.items()}
+        gaps = {row: long_gaps(each, density) for row, each in lost.items()}
+        before = signals.copy()
+        damage = model.repair(signals, gaps, density)
+        for row in sorted({*lost, *damage}):
+            share, reason = float(np.mean(lost.get(row, 0))), "flat"
+            if row in damage:
+                share, reason = max(share, damage[row].share), damage[row].reason
+            repaired = samples[row] + (signals[row] - before[row])
+            yield Repaired(part.start + row, repaired, share, reason)
+
+
+def _with_strong_hum_only(band: Band, trials: Trials) -> Band:
+    """Keep the lines of hum that hold half of the power.
+
+    What is taken for hum may stay, and with it a part of any artefact.
+    """
+    samples = trials.read_without_gaps(trials.batches()[0])[0]
+    signals = samples[:, :: max(samples.shape[1] // 8, 1)]
+
+    def power(lines: tuple[float, ...]) -> float:
+        with np.errstate(all="ignore"):  # the fit will name what is not finite
+            rest = replace(band, lines=lines).without_trends(signals)
+            return float(np.exp(np.log(np.vecdot(rest, rest) + RIDGE**20).mean()))
+
+    kept = [line for line in band.lines if power((line,)) < power(()) / 2]
+    rest = power(tuple(kept))
+    kept += [x for x in band.lines if x not in kept and power((*kept, x)) < rest / 2]
+    return replace(band, lines=tuple(kept))
+
+
+def _read_batch(
+    trials: Trials, part: slice
+) -> tuple[np.ndarray, np.ndarray, dict[int, np.ndarray]]:
+    """Return samples without gaps, a copy to repair, and the lost samples."""
+    samples, lost = trials.read_without_gaps(part)
+    with np.errstate(all="ignore"):
+        trials[part].check_finite(np.vecdot(samples, samples).sum(axis=1))
+    if trials.band is not None:
+        return samples, samples.copy(), lost
+    return samples, samples * (np.ptp(samples, axis=-1, keepdims=True) > 0), lost
