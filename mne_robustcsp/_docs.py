@@ -141,6 +141,9 @@ outlier_scores_ : ndarray, shape (n_trials,)
     Their ``outlier_score``. Above 8 a trial is an outlier.
 segments_ : ndarray, shape (n_trials,)
     Their ``segment``, which grows at each lasting change of the recording.
+bad_channels_ : dict of str to str
+    The channels that are bad in most trials, with the reasons of
+    :func:`~mne_robustcsp.summarize_channels`. They are used all the same.
 classes_ : ndarray, shape (n_classes,)
     The sorted labels.
 rank_ : int

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._math.robust import median
+from .._math.robust import effective_count, median
 from ._band import Band, frequencies_in
 from ._spectrum import pass_band, wide_band
 from ._trials import Trials
@@ -22,7 +22,7 @@ _UNCHANGED = 0.25  # of the decoded band's cosines; the others are turned down
 def flattening(trials: Trials) -> tuple[Band | None, float]:
     """Return the band that evens out the trials, and independent samples per sample.
 
-    The band is None if theirs is too narrow to need it.
+    The band is None if theirs is narrow, or even enough.
     """
     low, high = pass_band(trials)
     if (band := wide_band(trials)) is None:
@@ -41,9 +41,10 @@ def flattening(trials: Trials) -> tuple[Band | None, float]:
     decoded = (frequencies >= low) & (frequencies <= high)
     level = np.quantile(excess[decoded] if decoded.any() else excess, _UNCHANGED)
     even = power * np.minimum(level / excess, 1)
-    even *= power.sum() / even.sum()
     # The variance of so many equal cosines would vary as much by chance.
-    count = even.sum() ** 2 / (even @ even)
-    gains = tuple(np.sqrt(even / power).tolist())
+    before, after = (effective_count(each) / trials.n_times for each in (power, even))
+    if after <= before:
+        return None, before
+    gains = tuple(np.sqrt(even / power * power.sum() / even.sum()).tolist())
     edges = float(frequencies[0]), float(frequencies[-1] + 0.5 / trials.n_times)
-    return replace(band, edges=edges, gains=gains), float(count / trials.n_times)
+    return replace(band, edges=edges, gains=gains), after

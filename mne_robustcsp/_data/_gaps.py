@@ -36,7 +36,8 @@ def lost_samples(trial: np.ndarray, has_offsets: bool) -> np.ndarray:
     held |= binary_opening(same.all(axis=0), np.ones(max(steps, 1)))
     held[~moves] = False
     for channel in np.flatnonzero(held.any(axis=1)):
-        held[channel] &= ~_is_rounding(np.abs(np.diff(trial[channel])))
+        with np.errstate(invalid="ignore"):  # an infinity is dealt with later
+            held[channel] &= ~_is_rounding(np.abs(np.diff(trial[channel])))
     lost[:, 1:] |= held
     lost[:, :-1] |= held & (trial[:, :-1] == 0)  # the first zero is lost too
     if has_offsets and moves.sum() > 1:
@@ -69,7 +70,7 @@ def interpolate_gaps(
 ) -> np.ndarray:
     """Return a copy with straight lines across the gaps.
 
-    The ``trends`` (samples, n), such as drift and hum, are fitted and carried on.
+    Orthonormal ``trends`` (samples, n), such as drift and hum, are fitted and carried on.
     """
     trial, times = np.array(trial), np.arange(trial.shape[1])
     by_gaps: dict[bytes, list[int]] = {}
@@ -83,10 +84,13 @@ def interpolate_gaps(
         signals = trial[channels][:, known]
         trend = np.zeros((len(channels), len(times)))
         if trends is not None:
-            # The limit drops the trends that lie mostly inside a long gap.
-            offsets, seen = signals.mean(axis=1, keepdims=True), trends[known]
-            inverse = np.linalg.pinv(seen.T @ seen, 0.03**2, hermitian=True)
-            trend = (signals - offsets) @ seen @ inverse @ trends.T
+            centred = np.zeros_like(trend)
+            centred[:, known] = signals - signals.mean(axis=1, keepdims=True)
+            # Trends that lie almost wholly inside a long gap are unknown.
+            hidden, axes = np.linalg.eigh(trends[gaps].T @ trends[gaps])
+            is_known = 1 - hidden > 0.03**2 * (1 - hidden[0])
+            axes, seen = axes[:, is_known], 1 - hidden[is_known]
+            trend = centred @ trends @ axes / seen @ axes.T @ trends.T
         for channel, rest, own in zip(
             channels, signals - trend[:, known], trend, strict=True
         ):

@@ -211,8 +211,9 @@ def _data_edges(trials: Trials, has_trends: bool = False) -> tuple[float, float]
 
 
 def _own_edges(trials: Trials) -> tuple[float, float]:
-    """Measure the band that the trials hold, apart from any drift and hum."""
-    return _data_edges(trials, _has_trends(trials) and not _is_slow(trials))
+    """Measure the band that most trials hold, apart from any drift and hum."""
+    has_trends = _has_trends(trials) and not _is_slow(trials)
+    return spectrum_edges(median(_spectra(trials, has_trends)))
 
 
 def _spectra(trials: Trials, has_trends: bool = False) -> np.ndarray:

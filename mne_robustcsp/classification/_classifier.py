@@ -142,6 +142,9 @@ class RobustCSPClassifier(
         The training trials' scores, as from :func:`add_trial_weights`.
     segments_ : ndarray, shape (n_trials,)
         Their ``segment``, which grows at each lasting change of the recording.
+    bad_channels_ : dict of str to str
+        The channels that are bad in most trials, with the reasons of
+        :func:`~mne_robustcsp.summarize_channels`. They are used all the same.
     band_ : ndarray, shape (2,) | None
         The band that is decoded, in Hz, or in cycles per sample if no rate is known.
         None if ``spatial_filter`` takes the data as they are.
@@ -524,6 +527,7 @@ class RobustCSPClassifier(
         self.outliers_, self.tracker_ = scored.model, Tracker()
         self.weights_, self.repaired_weights_ = scored.weights, weights.copy()
         self.outlier_scores_, self.segments_ = scored.scores, scored.segments
+        warn_of_quiet_outliers(scored)
         self.bad_channels_ = bad_channels(scored.judged)
         self.rank_, self.interval_ = trials.subspace.rank, interval and decoded.span
         self.input_ = InputSpec.fit(

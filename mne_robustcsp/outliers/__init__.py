@@ -3,7 +3,8 @@
 from ._channels import bad_channels, describe_bad_channels, summarize_channels
 from ._clean import UNIQUE_FRACTION, VARIANCE, channel_profiles, log_unique_variance
 from ._reasons import explain_trial, worst_channels
-from ._repair import Damage, RepairModel
+from ._recurring import Damage
+from ._repair import RepairModel
 from ._samples import fit_to_samples, repair_samples
 from ._scores import (
     LEAST_WEIGHT,

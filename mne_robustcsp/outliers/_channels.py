@@ -56,9 +56,8 @@ def summarize_channels(
         raise TypeError(f"Pass mne.Epochs or mne.io.Raw, got {type(inst).__name__}.")
     with computing():
         trials = in_whole_band(read_recording(inst, _MOST_WINDOWS, picks))
-        reasons, shares = _faults(
-            trials.limited_to(flattening(trials)[0] or trials.band)
-        )
+        band = flattening(trials)[0] or trials.band
+        reasons, shares = _faults(trials.limited_to(band))
     columns = {"is_bad": reasons != "", "reason": reasons, "share": shares}
     return pd.DataFrame(columns, pd.Index(trials.channels.names, name="channel"))
 

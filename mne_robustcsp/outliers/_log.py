@@ -56,8 +56,7 @@ def _change(
     old, new = (np.nan_to_num(x[:, start:stop] - offsets) for x in (before, after))
     # Each type of channel counts by its usual size, whatever its unit.
     usual = pd.Series(model.clean.variances).groupby(channels.types).transform("mean")
-    energies = np.square([new - old, old, new]).sum(axis=2) / usual.to_numpy().clip(
-        1e-99
-    )
+    energies = np.square([new - old, old, new]).sum(axis=2)
+    energies /= usual.to_numpy().clip(1e-99)
     change, *totals = energies.sum(axis=1)
     return channels.names[energies[0].argmax()], change / max(*totals, change, 1e-99)

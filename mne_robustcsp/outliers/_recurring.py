@@ -4,23 +4,41 @@ Artefacts differ from trial to trial. A source that comes back with the same pat
 about the same size is due to the task, or to a change in the recording.
 """
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from .._math.linalg import cached_blocks, filtered_power, inverse_amplitudes
 from ._clean import UNIQUE_FRACTION, CleanCovariance, channel_profiles, evenly
 
-if TYPE_CHECKING:
-    from ._repair import Damage
-
 _FEWEST_TRIALS = 4  # in which a source must be to recur
 _LEAST_FRACTION = 0.08  # of all trials, for a source that no label explains
 _SAME_SIZE = 4.0  # the largest ratio of a source's variances in two trials
 _MOST = 0.8  # what counts as most of a pattern, or of a channel's variance
 _MOST_EXAMPLES = 100  # of each class; comparing all pairs of trials takes gigabytes
+
+
+@dataclass
+class Damage:
+    """What a repair took out of one trial."""
+
+    #: The fraction of the directions that was removed, at each sample.
+    lost: np.ndarray
+    #: Maps clean signal to about what is left of it, (channels, channels).
+    kept: np.ndarray
+    #: The faded directions, if any: orthonormal columns after whitening, largest last.
+    axes: Any = None
+    #: Whether the largest lasts through most of the trial, and whether it is known to
+    #: be the noise of one or more electrodes.
+    lasts: bool = False
+    is_electrode: bool = False
+    reason: str = ""
+
+    @property
+    def share(self) -> float:
+        """How much of the trial was rebuilt, 0 to 1."""
+        return float(self.lost.mean())
 
 
 def recurring_sources(

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
@@ -29,32 +28,10 @@ from ._clean import (
     log_unique_variance,
     usual_log_variance,
 )
-from ._recurring import recurring_sources
+from ._recurring import Damage, recurring_sources
 
 _SAMPLES_PER_CHANNEL = 3  # that a piece of a trial needs to show a covariance
 _LASTING = 0.25  # a source's median power over its mean; that of a burst is near 0
-
-
-@dataclass
-class Damage:
-    """What a repair took out of one trial."""
-
-    #: The fraction of the directions that was removed, at each sample.
-    lost: np.ndarray
-    #: Maps clean signal to about what is left of it, (channels, channels).
-    kept: np.ndarray
-    #: The faded directions, if any: orthonormal columns after whitening, largest last.
-    axes: Any = None
-    #: Whether the largest lasts through most of the trial, and whether it is known to
-    #: be the noise of one or more electrodes.
-    lasts: bool = False
-    is_electrode: bool = False
-    reason: str = ""
-
-    @property
-    def share(self) -> float:
-        """How much of the trial was rebuilt, 0 to 1."""
-        return float(self.lost.mean())
 
 
 @dataclass(eq=False)
@@ -224,7 +201,7 @@ class RepairModel:
             errors = np.c_[identity[:, channels], bridges]
             weighted = errors.T @ precision
             normal = weighted @ errors
-            diagonals(normal)[:] *= 1 + RIDGE**1.5
+            diagonals(normal)[:] *= 1 + RIDGE / 100
             diagonals(normal)[:] += np.finfo(float).tiny
             removed = errors @ np.linalg.solve(normal, weighted)
             signal[:, times] -= removed @ (signal[:, times] - offsets[:, times])

@@ -16,6 +16,7 @@ import numpy as np
 
 from .._data import Band, Trials, flattening, frequencies_in, pass_band
 from .._math.linalg import (
+    RIDGE,
     diagonals,
     invert,
     log_determinants,
@@ -269,7 +270,6 @@ def warn_of_lost_trials(
             f"{n_flat} of {len(codes)} trials are flat in every channel. "
             "Check the recording, and drop them."
         )
-    warn_of_quiet_outliers(scored)
     counts = np.bincount(codes)
     n_normal = np.bincount(codes, scored.scores <= OUTLIER_THRESHOLD)
     if (2 * n_normal > counts).any():
@@ -282,23 +282,25 @@ def warn_of_lost_trials(
 
 
 def warn_of_quiet_outliers(scored: TrialScores) -> None:
-    """Warn if many outliers lack power, for artefacts add it. They may well be clean."""
+    """Warn if many outliers lack power, for artefacts add it. They may be clean."""
     is_quiet, model = scored.scores > OUTLIER_THRESHOLD, scored.model
     least = max(_FEWEST_QUIET, _QUIET_FRACTION * len(is_quiet))
     if is_quiet.sum() < least or scored.trials.n_times < model.n_times:
         return
     trials, normal = scored.judged, model.groups[0]
     profiles, usual = profiles_of(trials), (normal.unique, normal.unique_fraction)
-    is_quiet &= ~(model.flat_channels(profiles) | is_bridged(profiles, *usual)).any(1)
-    is_quiet &= trials.log_determinants() < min(
-        group.logdet - group.deviance for group in model.groups
-    )
+    faults = model.flat_channels(profiles) | is_bridged(profiles, *usual)
+    is_quiet &= ~(faults | (trials.nan_fractions() > 0)).any(axis=1)
+    lowest = normal.logdet - normal.deviance - _NORMAL_SCORE * normal.deviance_std
+    values = np.linalg.eigvalsh(trials.reduced_covariances[is_quiet])
+    lacks_rank = (values[:, 0] < RIDGE / 100 * values[:, -1]) & (trials.ridge == RIDGE)
+    is_quiet[is_quiet] = (trials.log_determinants()[is_quiet] < lowest) | lacks_rank
     if is_quiet.sum() >= least:
         warn(
             f"{is_quiet.sum()} of {len(is_quiet)} trials are outliers with less power "
-            "than the others, in some or all dimensions, so they may be the clean ones. "
-            "Check whether the others share an artefact, or whether the runs differ in "
-            "their ICA, reference or interpolated channels; treat all runs alike."
+            "than the others, in some or all dimensions, so they may be clean. Check "
+            "whether the others share an artefact, or whether an ICA, a repair or a "
+            "reference has lowered the rank of only some runs or trials."
         )
 
 

@@ -31,6 +31,7 @@ from ..outliers import (
     explain_trial,
     find_segments,
     profiles_of,
+    warn_of_quiet_outliers,
     worst_channels,
 )
 
@@ -107,6 +108,7 @@ def add_trial_weights(
     with computing():
         trials = in_whole_band(accepting_nan(read_trials(epochs, y, picks=picks)), band)
         weighted = weigh(trials, covariance_estimator)
+        warn_of_quiet_outliers(weighted)
         table = verdicts(weighted)
     write_metadata(epochs, table)
     if logs:

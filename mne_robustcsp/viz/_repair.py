@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._checks import check_integer
+from .._data import window_length
 from .._docs import fill_doc
 from .._drawing import ALERT, NEUTRAL, color, finish, make_axes, plain, unit_of
 
@@ -17,8 +18,8 @@ _ROW = 8  # standard deviations of the repaired signal between two rows, at leas
 
 @fill_doc
 def plot_repair(
-    epochs: mne.BaseEpochs,
-    repaired: mne.BaseEpochs,
+    epochs: mne.BaseEpochs | mne.io.BaseRaw,
+    repaired: mne.BaseEpochs | mne.io.BaseRaw,
     n_trials: int = 3,
     *,
     n_channels: int = 6,
@@ -32,10 +33,10 @@ def plot_repair(
 
     Parameters
     ----------
-    epochs : mne.Epochs
-        The trials as recorded.
-    repaired : mne.Epochs
-        The same trials, as :class:`~mne_robustcsp.TrialRepair` returned them.
+    epochs : mne.Epochs | mne.io.Raw
+        The data as recorded. Of a Raw, 4 s around a repair are shown as a trial.
+    repaired : mne.Epochs | mne.io.Raw
+        The same data, as :class:`~mne_robustcsp.TrialRepair` returned them.
     n_trials : int
         How many trials to show at most. Those that did not change are left out.
     n_channels : int
@@ -57,6 +58,9 @@ def plot_repair(
     """
     n_trials = check_integer("n_trials", n_trials)
     n_channels = check_integer("n_channels", n_channels)
+    starts = None
+    if isinstance(epochs, mne.io.BaseRaw) and isinstance(repaired, mne.io.BaseRaw):
+        starts, epochs, repaired = _around_repairs(epochs, repaired)
     epochs, repaired = _loaded(epochs, "epochs"), _loaded(repaired, "repaired")
     _check_pair(epochs, repaired)
     before, after = epochs.get_data(copy=False), repaired.get_data(copy=False)
@@ -77,10 +81,12 @@ def plot_repair(
         steps, scale = _row_steps(signals, types[rows])
         stands_out = change[rows] >= _COLOURED * change.max()
         panels = zip((left, right), signals / steps, (ALERT, color(0)), strict=True)
+        times = epochs.times if starts is None else epochs.times + starts[trial]
+        name = f"Epoch {trial} as" if starts is None else "As"
         for ax, traces, highlight in panels:
-            _draw(ax, epochs.times, traces, np.where(stands_out, highlight, NEUTRAL))
+            _draw(ax, times, traces, np.where(stands_out, highlight, NEUTRAL))
         left.set_yticklabels([plain(epochs.ch_names[row]) for row in rows])
-        left.set_title(f"Epoch {trial} as recorded", loc="left", fontsize="medium")
+        left.set_title(f"{name} recorded", loc="left", fontsize="medium")
         right.set_title(_outcome(repaired, trial), loc="left", fontsize="medium")
         left.set_title(f"{scale} a row", loc="right", fontsize="small", color=NEUTRAL)
     for ax in axes[: 2 * len(chosen)][-2:]:
@@ -88,15 +94,33 @@ def plot_repair(
     for ax in axes[2 * len(chosen) :]:
         ax.set_axis_off()
     if not len(chosen):
-        axes[0].set_title(f"None of the {len(before)} trials was changed.", loc="left")
+        what = f"None of the {len(before)} trials" if starts is None else "Nothing"
+        axes[0].set_title(f"{what} was changed.", loc="left")
     return finish(figure, show)
+
+
+def _around_repairs(raw: mne.io.BaseRaw, repaired: mne.io.BaseRaw) -> list[Any]:
+    """Return the starts in seconds of windows around the repairs, and both, so cut."""
+    if (raw.first_samp, raw.n_times) != (repaired.first_samp, repaired.n_times):
+        raise ValueError("The two cover different times. Pass a Raw and its repair.")
+    marks, sfreq = repaired.annotations, raw.info["sfreq"]
+    length = min(2 * window_length(raw), raw.n_times)
+    onsets = marks.onset[marks.description == "repaired"] - raw.first_time
+    starts = (onsets * sfreq - length / 4).astype(int).clip(0, raw.n_times - length)
+    # Repairs that follow each other closely are shown once.
+    starts = starts[np.unique(starts // length, return_index=True)[1]].tolist() or [0]
+    found = [np.divide(starts, sfreq)]
+    for each in raw, repaired:
+        data = [each.get_data(None, start, start + length) for start in starts]
+        found.append(mne.EpochsArray(data, each.info, proj=False, verbose="error"))
+    return found
 
 
 def _loaded(epochs: Any, name: str) -> mne.BaseEpochs:
     if not isinstance(epochs, mne.BaseEpochs):
         raise TypeError(
-            f"{name} must be mne.Epochs, got {type(epochs).__name__}. Wrap an array in "
-            "mne.EpochsArray, and pass the items of a list one by one."
+            f"{name} must be mne.Epochs, got {type(epochs).__name__}, or both be Raw. "
+            "Wrap an array in mne.EpochsArray, and pass the items of a list one by one."
         )
     with mne.use_log_level("error"):
         epochs = epochs if epochs.preload else epochs.copy().load_data()

@@ -25,6 +25,7 @@ from .._warnings import muted
 from ..classification import RobustCSPClassifier
 from ..covariance import weigh
 from ..model_selection import compare, control_scores
+from ..outliers import summarize_channels
 from ..spatial_filters import BaseCSP, RobustCSP
 from ..verdicts import check_epochs, verdicts
 from ._trials import draw_weights
@@ -159,6 +160,7 @@ def _makers(given: Reported, cv: Any) -> dict[str, Callable[[], Any]]:
         "Cross-validated score": lambda: None if cv is None else _score(given, cv),
         "Controls": lambda: None if cv is None else _controls(given, cv),
         "Evidence": lambda: _evidence(given),
+        "Bad channels": lambda: _bad_channel_table(trials, epochs),
         "Trial weights": lambda: draw_weights(trials, table),
         "Verdicts by channel": lambda: draw_verdicts(trials, table),
         "Worst trials": lambda: draw_worst(trials, table, _N_WORST),
@@ -242,6 +244,13 @@ def _located(info: mne.Info) -> mne.Info:
     if len(set(places)) < len(places):
         raise ValueError("Some channels share a position, as bipolar ones can.")
     return info
+
+
+def _bad_channel_table(trials: Trials, epochs: mne.BaseEpochs) -> str | None:
+    bad = summarize_channels(epochs, picks=trials.channels.names).query("is_bad")
+    table = {"Reason": bad["reason"], "Bad trials": bad["share"].map("{:.0%}".format)}
+    advice = "<p>Add these to <code>info['bads']</code>, and fit again.</p>"
+    return pd.DataFrame(table).to_html(**_TABLE) + advice if len(bad) else None
 
 
 def _flagged_table(trials: Trials, table: pd.DataFrame) -> str:
