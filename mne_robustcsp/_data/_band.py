@@ -208,7 +208,7 @@ def _trend_basis(
         phases = 2 * np.pi * line * np.arange(n_times)[:, None]
         columns += [envelopes * np.cos(phases), envelopes * np.sin(phases)]
     # A very short trial must keep half of its degrees of freedom.
-    return orth(np.hstack(columns)[:, : max(n_times // 2, 1)], rcond=1e-8)
+    return orth(np.hstack(columns)[:, : max(n_times // 2, 1)], rcond=1e-8).copy("C")
 
 
 @lru_cache(maxsize=4)

@@ -87,7 +87,8 @@ def interpolate_gaps(
             centred = np.zeros_like(trend)
             centred[:, known] = signals - signals.mean(axis=1, keepdims=True)
             # Trends that lie almost wholly inside a long gap are unknown.
-            hidden, axes = np.linalg.eigh(trends[gaps].T @ trends[gaps])
+            inside = trends[gaps]
+            hidden, axes = np.linalg.eigh(inside.T @ inside)
             is_known = 1 - hidden > 0.03**2 * (1 - hidden[0])
             axes, seen = axes[:, is_known], 1 - hidden[is_known]
             trend = centred @ trends @ axes / seen @ axes.T @ trends.T

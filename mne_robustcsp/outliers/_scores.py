@@ -290,7 +290,7 @@ def warn_of_quiet_outliers(scored: TrialScores) -> None:
     trials, normal = scored.judged, model.groups[0]
     profiles, usual = profiles_of(trials), (normal.unique, normal.unique_fraction)
     faults = model.flat_channels(profiles) | is_bridged(profiles, *usual)
-    is_quiet &= ~(faults | (trials.nan_fractions() > 0)).any(axis=1)
+    is_quiet &= ~faults.any(axis=1) & ~trials.nan_fractions().any(axis=1)
     lowest = normal.logdet - normal.deviance - _NORMAL_SCORE * normal.deviance_std
     values = np.linalg.eigvalsh(trials.reduced_covariances[is_quiet])
     lacks_rank = (values[:, 0] < RIDGE / 100 * values[:, -1]) & (trials.ridge == RIDGE)
