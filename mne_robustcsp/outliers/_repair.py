@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
+from scipy.ndimage import binary_propagation, gaussian_filter1d
 
 from .._data import Band
 from .._math.linalg import RIDGE, covariances_of, diagonals, eigh, inverse_amplitudes
@@ -58,6 +58,8 @@ class RepairModel:
     #: background. The gain is that excess to the power of minus ``fading``.
     fade_ratio: float = 3.0
     fading: float = 1.5
+    #: A stretch is faded only if it reaches this excess, or the source's mean power.
+    least_peak: float = 4.0
     #: Power is smoothed by a Gaussian of so many independent samples: 65 ms at 8-30 Hz.
     smoothing: float = 3.0
     #: An artefact is on an electrode if it spans this fraction of that one's direction.
@@ -242,24 +244,25 @@ class RepairModel:
             return damage
         axes, is_electrode = self._snap_to_channels(axes[:, is_artifact], white, damage)
         sources = axes.T @ white
-        power = gaussian_filter1d(sources**2, width)
-        lasting = power[-1]
+        power = as_judged = gaussian_filter1d(sources**2, width)
         if self.judged is not None:
             white, trends = clean.whiten @ signal, self.judged.trends(n_times)
-            least = np.maximum(power, background)
             for _ in range(self.drift_rounds):
-                noise = np.maximum(power, least) / density
+                noise = np.maximum(power, as_judged).clip(background) / density
                 sources = _without_own_trends(white, axes, noise, trends)
                 power = gaussian_filter1d(sources**2, width)
-            lasting, power = power[-1], np.maximum(power, least)
-        gains = np.maximum(power / (self.fade_ratio * background), 1) ** -self.fading
+        limit, means = self.fade_ratio * background, power.mean(axis=1, keepdims=True)
+        excess = np.maximum(power, as_judged) / limit
+        peaks = power >= means.clip(max=self.least_peak * limit)
+        is_loud = binary_propagation(peaks, np.ones((1, 3)), excess > 1)
+        gains = np.where(is_loud, excess.clip(1), 1) ** -self.fading
         patterns = clean.unwhiten @ axes
         signal -= patterns @ (sources * (1 - gains))
         left = np.square(gains).mean(axis=1)
         filters = (1 - np.sqrt(left))[:, None] * axes.T @ clean.whiten
         lost = damage.lost + (1 - gains**2).sum(axis=0) / clean.rank
         kept = damage.kept - patterns @ (filters @ damage.kept)
-        lasts = bool(median(lasting) > _LASTING * lasting.mean())
+        lasts = bool(median(power[-1]) > _LASTING * means[-1, 0])
         reason = "noisy_channel" if is_electrode else "other" if lasts else "burst"
         return Damage(np.minimum(lost, 1), kept, axes, lasts, is_electrode, reason)
 
