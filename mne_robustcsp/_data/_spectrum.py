@@ -85,7 +85,7 @@ def in_whole_band(trials: Trials, band: Any = "auto") -> Trials:
 def wide_band(trials: Trials) -> Band | None:
     """Return the band of the trials if it is wide, without what a baseline changes."""
     slowest = _SLOWEST_COSINE / (2 * trials.n_times)
-    low, high = trials.band.edges if trials.band else _own_edges(trials)
+    low, high = trials.band.edges if trials.band else own_edges(trials)
     if high < 2 * slowest or max(high / _WIDE_RATIO, slowest) < low:
         return None
     edges = max(low, slowest) if trials.band else slowest, high
@@ -210,7 +210,7 @@ def _data_edges(trials: Trials, has_trends: bool = False) -> tuple[float, float]
     return spectrum_edges(_spectra(trials, has_trends).sum(axis=0))
 
 
-def _own_edges(trials: Trials) -> tuple[float, float]:
+def own_edges(trials: Trials) -> tuple[float, float]:
     """Measure the band that most trials hold, apart from any drift and hum."""
     has_trends = _has_trends(trials) and not _is_slow(trials)
     return spectrum_edges(median(_spectra(trials, has_trends)))

@@ -38,6 +38,7 @@ from ..outliers import (
     TrialScores,
     warn_of_lost_trials,
 )
+from ._lda import per_class
 from ._odds import calibrate, labels_by_pair, pairs_of
 from ._tangent import TangentTerm
 
@@ -83,6 +84,10 @@ class FilterBank:
             # Outlier scores already allow for class and segment, so a source in a
             # flagged trial is an artefact even if it recurs.
             flagged = is_outlier & (codes is not None and is_outlier.mean() < 0.4)
+            if codes is None and self.repair is not None:  # its answers stand in
+                read = self.read(trials)[0]
+                scores = self.class_scores([term.scores(read) for term in self.terms])
+                codes = per_class(scores).argmax(axis=1)
             repair, damage = RepairModel.fit(signals, gaps, 1.0, codes, flagged)
             weights = np.ones(len(signals))
             if rows := sorted({*damage, *np.flatnonzero(is_outlier).tolist()}):

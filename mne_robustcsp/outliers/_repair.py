@@ -31,6 +31,7 @@ from ._clean import (
 from ._recurring import Damage, recurring_sources
 
 _SAMPLES_PER_CHANNEL = 3  # that a piece of a trial needs to show a covariance
+_ROUNDS = 4  # for wideband trials, until it is settled whether eye movements are usual
 _LASTING = 0.25  # a source's median power over its mean; that of a burst is near 0
 
 
@@ -49,6 +50,8 @@ class RepairModel:
     judged: Band | None = None
     #: Only in formats 1 to 3: says which drift and hum take no part in a repair.
     band: Band | None = None
+    #: The covariance of the strong sources that are no artefacts. It counts as clean.
+    recurring: np.ndarray | float = 0.0
     floor: float = CleanCovariance.floor
     artifact_ratio: float = CleanCovariance.artifact_ratio
     further_ratio: float = CleanCovariance.further_ratio
@@ -94,10 +97,11 @@ class RepairModel:
         profiles = channel_profiles(covariances)
         quiet = usual_log_variance(profiles, 0.25)
         clean = _fit_to_pieces(even, covariances, n_samples)
-        candidates = clean.candidates(covariances, n_samples)
-        intact = ~candidates & ~is_flat(profiles, quiet).any(axis=1)
-        if intact.sum() >= len(signals) / 3:
-            clean = clean.refitted(covariances, intact)
+        for _ in range(1 if judged is None else _ROUNDS):
+            candidates = clean.candidates(covariances, n_samples)
+            intact = ~candidates & ~is_flat(profiles, quiet).any(axis=1)
+            if intact.sum() >= len(signals) / 3:
+                clean = clean.refitted(covariances, intact)
         model = cls(clean.mean[None], quiet[None], density, judged)
         if judged is not None:  # the slow waves of clean EEG exceed a lower limit
             model.further_ratio = model.artifact_ratio
@@ -113,13 +117,13 @@ class RepairModel:
             recurring = recurring_sources(damage, covariances, clean, codes, outliers)
             if not recurring.any():
                 break
-            model = replace(model, mean=model.mean + recurring)
+            model = replace(model, recurring=recurring)
         return model, _apply(found, signals)
 
     @cached_property
     def clean(self) -> CleanCovariance:
         """The clean covariance, with its whitening and its limits."""
-        (mean,) = self.mean
+        (mean,) = self.mean + self.recurring
         return CleanCovariance(
             mean, self.floor, self.artifact_ratio, self.further_ratio
         )
@@ -251,11 +255,13 @@ class RepairModel:
                 noise = np.maximum(power, as_judged).clip(background) / density
                 sources = _without_own_trends(white, axes, noise, trends)
                 power = gaussian_filter1d(sources**2, width)
+            # A slow source shows best as recorded, and a fast one as it was judged.
+            is_fast = as_judged.sum(axis=1) > power.sum(axis=1)
+            power[is_fast] = as_judged[is_fast]
         limit, means = self.fade_ratio * background, power.mean(axis=1, keepdims=True)
-        excess = np.maximum(power, as_judged) / limit
         peaks = power >= means.clip(max=self.least_peak * limit)
-        is_loud = binary_propagation(peaks, np.ones((1, 3)), excess > 1)
-        gains = np.where(is_loud, excess.clip(1), 1) ** -self.fading
+        is_loud = binary_propagation(peaks, np.ones((1, 3)), power > limit)
+        gains = np.where(is_loud, np.maximum(power / limit, 1), 1) ** -self.fading
         patterns = clean.unwhiten @ axes
         signal -= patterns @ (sources * (1 - gains))
         left = np.square(gains).mean(axis=1)

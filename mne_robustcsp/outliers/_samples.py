@@ -23,8 +23,10 @@ class Repaired(NamedTuple):
 
 def fit_to_samples(trials: Trials, codes: np.ndarray | None = None) -> RepairModel:
     """Fit a repair to trials of any spectrum. ``codes`` are their classes, from 0."""
-    judged, density = flattening(trials)
-    if judged := judged or trials.band:
+    # A repair acts on all frequencies, so it must see the fast ones too.
+    band = trials.band and replace(trials.band, edges=(trials.band.edges[0], 0.5))
+    judged, density = flattening(trials.limited_to(band))
+    if judged := judged or band:
         judged = _with_strong_hum_only(judged, trials)
     signals = np.empty(trials.shape)
     gaps: dict[int, np.ndarray] = {}

@@ -227,7 +227,7 @@ class TrialRepair(TransformerMixin, EpochsEstimator, auto_wrap_output_keys=None)
 
     def _findings(self) -> dict[str, str]:
         found = {"channels": str(len(self.channels_)), "rank": str(self.rank_)}
-        band, sfreq = self.repair_.judged, self.channels_.sfreq
+        band, sfreq = self.input_.band, self.channels_.sfreq
         if sfreq and (edges := band.edges if band else self.input_.response):
             found["band"] = f"{edges[0] * sfreq:.3g}-{edges[1] * sfreq:.3g} Hz"
         return found | describe_bad_channels(getattr(self, "bad_channels_", {}))
