@@ -272,8 +272,6 @@ def _repair(node: Node, **more: Any) -> RepairModel:
         **_fields(limits, "floor", artifact_ratio="gross", further_ratio="involved"),
         **_fields(rules["faults"]),
         **_fields(rules, "fading", "smoothing", "electrode", fade_ratio="loud"),
-        least_peak=0.0,
-        follows_prediction=False,
         **more,
     )
 

@@ -62,7 +62,7 @@ class RepairModel:
     fade_ratio: float = 3.0
     fading: float = 1.5
     #: A stretch is faded only if it reaches this excess, or the source's mean power.
-    least_peak: float = 4.0
+    least_peak: float = 0.0
     #: Power is smoothed by a Gaussian of so many independent samples: 65 ms at 8-30 Hz.
     smoothing: float = 3.0
     #: An artefact is on an electrode if it spans this fraction of that one's direction.
@@ -73,7 +73,7 @@ class RepairModel:
     #: So many times, a source's drift is fitted where its last estimate was quiet.
     drift_rounds: int = 3
     #: Whether an electrode's noise is followed into the channels predicted from it.
-    follows_prediction: bool = True
+    follows_prediction: bool = False
 
     @classmethod
     def fit(
@@ -103,6 +103,7 @@ class RepairModel:
             if intact.sum() >= len(signals) / 3:
                 clean = clean.refitted(covariances, intact)
         model = cls(clean.mean[None], quiet[None], density, judged)
+        model.least_peak, model.follows_prediction = model.artifact_ratio, True
         if judged is not None:  # the slow waves of clean EEG exceed a lower limit
             model.further_ratio = model.artifact_ratio
         for is_last in (False, True):
@@ -269,6 +270,7 @@ class RepairModel:
         lost = damage.lost + (1 - gains**2).sum(axis=0) / clean.rank
         kept = damage.kept - patterns @ (filters @ damage.kept)
         lasts = bool(median(power[-1]) > _LASTING * means[-1, 0])
+        lasts &= self.judged is None or bool(is_fast[-1])  # or eyes might recur
         reason = "noisy_channel" if is_electrode else "other" if lasts else "burst"
         return Damage(np.minimum(lost, 1), kept, axes, lasts, is_electrode, reason)
 
