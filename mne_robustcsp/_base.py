@@ -96,7 +96,10 @@ class Estimator(BaseEstimator):
         return {"text/plain": repr(self), "text/html": self._repr_html_()}
 
     def _summary(self) -> str:
-        return ", ".join(f"{topic}: {text}" for topic, text in self._findings().items())
+        found = self._findings()
+        if bad := getattr(self, "bad_channels_", None):  # old files lack it
+            found["bad channels"] = channel_list(bad)
+        return ", ".join(f"{topic}: {text}" for topic, text in found.items())
 
     @contextmanager
     def _fitting(self, verbose: Verbose) -> Iterator[None]:
@@ -152,6 +155,11 @@ def _call(estimator: Estimator) -> str:
         if text != repr(parameter.default):
             arguments.append(f"{name}={text}")
     return f"{type(estimator).__name__}({', '.join(arguments)})"
+
+
+def channel_list(reasons: dict[str, str]) -> str:
+    """Return channels as text, each with its reason."""
+    return ", ".join(f"{name} ({reason})" for name, reason in reasons.items())
 
 
 def logs_info(verbose: Verbose) -> bool:

@@ -189,6 +189,12 @@ verbose : bool | str | int | None
 >>> from mne_robustcsp.simulation import add_artifacts, simulate_motor_imagery
 >>> epochs = simulate_motor_imagery(20, n_channels=16, random_state=0)
 >>> epochs = add_artifacts(epochs, fraction=0.1, random_state=0)""",
+    "fitted": "Returns\n-------\nself : instance\n    The fitted estimator.",
+    "labels": """
+Returns
+-------
+labels : ndarray, shape (n_trials,)
+    The predictions.""",
     "axes": """
 axes : matplotlib.axes.Axes | None
     Where to draw. By default a new figure.

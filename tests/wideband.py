@@ -10,8 +10,11 @@ RATE = 128.0
 _CAP = simulate_motor_imagery(2, n_channels=19, duration=0.1).get_montage()
 
 
-def recording(seconds=120, band=(1, 40), exponent=1.5, seed=0, first_samp=0):
-    """Return a Raw of 15 µV. If ``band`` is None it has offsets, drift and hum."""
+def recording(seconds=120, band=(1, 40), exponent=1.5, seed=0, first_samp=0, eyes=None):
+    """Return a Raw of 15 µV. If ``band`` is None it has offsets, drift and hum.
+
+    ``eyes`` is a kind of eye movement that comes at 7 s, and then every 20 s.
+    """
     info = mne.create_info(_CAP.ch_names, RATE, "eeg").set_montage(_CAP)
     rng, n_times = np.random.default_rng(seed), round(seconds * RATE)
     amplitudes = np.fft.rfftfreq(n_times, 1 / RATE).clip(0.2) ** (-exponent / 2)
@@ -19,6 +22,8 @@ def recording(seconds=120, band=(1, 40), exponent=1.5, seed=0, first_samp=0):
     sources = np.fft.irfft(np.fft.rfft(white) * amplitudes, n_times)
     data = np.array([around(info, name, 0.04) for name in info.ch_names]) @ sources
     data = 15e-6 * data / data.std() + 5e-7 * rng.standard_normal(data.shape)
+    for time in range(7, seconds, 20) if eyes else ():
+        data += eye_movement(info, np.arange(n_times) / RATE - time, eyes)
     if band is None:
         times, sizes = np.arange(n_times) / RATE, rng.normal(size=(3, len(data), 1))
         data += 1e-2 * sizes[0] + 2e-5 * sizes[1] * times

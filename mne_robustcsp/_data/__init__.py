@@ -51,7 +51,6 @@ from ._spectrum import (
     Response,
     filter_response,
     in_band,
-    in_whole_band,
     is_motor_band,
     needs_filter,
     pass_band,
@@ -61,4 +60,4 @@ from ._spectrum import (
 )
 from ._subspace import Subspace
 from ._trials import Trials, plain_labels
-from ._windows import between_joins, read_recording, window_length, windows_of
+from ._windows import between_joins, read_to_judge, window_length, windows_of

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._math.robust import effective_count, median
 from ._band import Band, frequencies_in
-from ._spectrum import own_edges, pass_band, wide_band
+from ._spectrum import pass_band, wide_band
 from ._trials import Trials
 
 # The spectrum that is aimed at is flat up to so many cycles per trial, and has equal
@@ -38,7 +38,6 @@ def flattening(trials: Trials) -> tuple[Band | None, float]:
     power = (median(found) if len(found) else np.ones(found.shape[1])) + 1e-30
     frequencies = frequencies_in(band.edges, trials.n_times)
     excess = power * (frequencies + _KNEE / trials.n_times)
-    high = min(high, own_edges(trials.limited_to(None))[1])  # not into a stop band
     decoded = (frequencies >= low) & (frequencies <= high)
     level = np.quantile(excess[decoded] if decoded.any() else excess, _UNCHANGED)
     even = power * np.minimum(level / excess, 1)

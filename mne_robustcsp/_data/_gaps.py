@@ -70,7 +70,7 @@ def interpolate_gaps(
 ) -> np.ndarray:
     """Return a copy with straight lines across the gaps.
 
-    Orthonormal ``trends`` (samples, n), such as drift and hum, are fitted and carried on.
+    Orthonormal ``trends`` (samples, n), such as drift, are fitted and carried on.
     """
     trial, times = np.array(trial), np.arange(trial.shape[1])
     by_gaps: dict[bytes, list[int]] = {}

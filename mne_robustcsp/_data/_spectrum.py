@@ -75,17 +75,11 @@ def in_band(trials: Trials, band: Any = "auto") -> Trials:
     return trials.limited_to(Band(edges, lines, sfreq))
 
 
-def in_whole_band(trials: Trials, band: Any = "auto") -> Trials:
-    """Do as :func:`in_band`, but with ``"auto"`` keep all that wideband trials hold."""
-    limited = in_band(trials, band)
-    wide = wide_band(limited.limited_to(None)) if isinstance(band, str) else None
-    return limited.limited_to(wide) if wide else limited
-
-
 def wide_band(trials: Trials) -> Band | None:
     """Return the band of the trials if it is wide, without what a baseline changes."""
     slowest = _SLOWEST_COSINE / (2 * trials.n_times)
-    low, high = trials.band.edges if trials.band else own_edges(trials)
+    has_trends = _has_trends(trials) and not _is_slow(trials)
+    low, high = trials.band.edges if trials.band else _data_edges(trials, has_trends)
     if high < 2 * slowest or max(high / _WIDE_RATIO, slowest) < low:
         return None
     edges = max(low, slowest) if trials.band else slowest, high
@@ -202,17 +196,11 @@ def _check_band(band: Any, sfreq: float | None) -> tuple[float, float]:
 
 
 def _data_edges(trials: Trials, has_trends: bool = False) -> tuple[float, float]:
-    """Measure the band that the trials hold.
+    """Measure the band that most trials hold.
 
     An Info may be silent, or have the amplifier's settings. Even a filter's edges leave
     out its transition bands, in which a narrow filter keeps much of a rhythm.
     """
-    return spectrum_edges(_spectra(trials, has_trends).sum(axis=0))
-
-
-def own_edges(trials: Trials) -> tuple[float, float]:
-    """Measure the band that most trials hold, apart from any drift and hum."""
-    has_trends = _has_trends(trials) and not _is_slow(trials)
     return spectrum_edges(median(_spectra(trials, has_trends)))
 
 

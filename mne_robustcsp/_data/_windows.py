@@ -1,5 +1,6 @@
-"""Cut a continuous recording into windows, which then serve as trials."""
+"""Read the data that are to be judged. Windows of a Raw then serve as trials."""
 
+from contextlib import nullcontext
 from itertools import pairwise
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from .._warnings import muted
 from ._input import accepting_nan, read_trials
+from ._spectrum import in_band, wide_band
 from ._trials import Trials
 
 _WINDOW_S = 2.0  # holds a blink or a burst, with some quiet time beside it
@@ -44,13 +46,20 @@ def windows_of(raw: mne.io.BaseRaw, most: int, only_good: bool = True) -> mne.Ep
         return windows[np.unique(np.linspace(0, count - 1, most).round().astype(int))]
 
 
-def read_recording(X: Any, most: int, picks: Any, info: Any = None) -> Trials:
-    """Read trials, or up to so many windows of a Raw. NaN is taken as lost samples."""
-    if not isinstance(X, mne.io.BaseRaw):
-        return accepting_nan(read_trials(X, picks=picks, info=info))
-    trials = read_trials(windows_of(X, most), picks=picks)
-    with muted():  # the warning would name an epoch
-        return accepting_nan(trials)
+def read_to_judge(
+    X: Any, y: Any = None, band: Any = "auto", n_windows: int = 0, **options: Any
+) -> Trials:
+    """Read trials, or so many windows of a Raw, for their verdicts or their repair.
+
+    NaN is taken as lost. With ``"auto"``, wideband trials keep all of their band.
+    """
+    is_raw = n_windows > 0 and isinstance(X, mne.io.BaseRaw)
+    trials = read_trials(windows_of(X, n_windows) if is_raw else X, y, **options)
+    with muted() if is_raw else nullcontext():  # the warning would name an epoch
+        trials = accepting_nan(trials)
+    trials = in_band(trials, band)
+    wide = isinstance(band, str) and wide_band(trials.limited_to(None))
+    return trials.limited_to(wide) if wide else trials
 
 
 def between_joins(raw: mne.io.BaseRaw) -> list[tuple[int, int]]:

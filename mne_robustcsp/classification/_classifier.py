@@ -235,10 +235,7 @@ class RobustCSPClassifier(
         %(X)s
         %(y)s
 
-        Returns
-        -------
-        self : instance
-            The fitted estimator.
+        %(fitted)s
         """
         with self._fitting(self.verbose):
             csp, group, repairs = self.spatial_filter, _group_of(self), _repairs(self)
@@ -344,10 +341,7 @@ class RobustCSPClassifier(
         ----------
         %(X)s
 
-        Returns
-        -------
-        labels : ndarray, shape (n_trials,)
-            The predictions.
+        %(labels)s
         """
         best = self._scores(X).argmax(axis=1)
         return self.classes_[best]
@@ -394,10 +388,7 @@ class RobustCSPClassifier(
             The labels, for the supervised schemes. With Epochs, None means the event
             codes.
 
-        Returns
-        -------
-        labels : ndarray, shape (n_trials,)
-            The predictions.
+        %(labels)s
         """
         y = [y] if y is not None and np.ndim(y) == 0 else y
         return predict_and_adapt(self, self._read(X, y, self.adaptation in SUPERVISED))

@@ -81,14 +81,12 @@ class FilterBank:
         weights, is_outlier = scored.weights, scored.scores > OUTLIER_THRESHOLD
         damage: dict[int, Damage] = {}
         if self.repairs:
-            # Outlier scores already allow for class and segment, so a source in a
-            # flagged trial is an artefact even if it recurs.
-            flagged = is_outlier & (codes is not None and is_outlier.mean() < 0.4)
-            if codes is None and self.repair is not None:  # its answers stand in
+            is_labelled = codes is not None
+            if not is_labelled and self.repair is not None:  # its answers stand in
                 read = self.read(trials)[0]
                 scores = self.class_scores([term.scores(read) for term in self.terms])
                 codes = per_class(scores).argmax(axis=1)
-            repair, damage = RepairModel.fit(signals, gaps, 1.0, codes, flagged)
+            repair, damage = RepairModel.fit(signals, gaps, 1.0, codes, is_labelled)
             weights = np.ones(len(signals))
             if rows := sorted({*damage, *np.flatnonzero(is_outlier).tolist()}):
                 kept = {trial: each.kept for trial, each in damage.items()}

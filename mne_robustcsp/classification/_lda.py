@@ -11,6 +11,7 @@ from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_dat
 from .._base import Estimator
 from .._checks import check_integer, check_number, check_number_or_auto, check_option
 from .._data import Trials, plain_labels
+from .._docs import fill_doc
 from .._math.lda import (
     adapt,
     fit_discriminant,
@@ -152,6 +153,7 @@ class AdaptiveLDA(ClassifierMixin, Estimator):
         scale = self.discriminant_.scale
         return self.discriminant_.extended_inverse[1:, 1:] / np.outer(scale, scale)
 
+    @fill_doc
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Fit ordinary LDA, and forget any earlier adaptation.
 
@@ -164,10 +166,7 @@ class AdaptiveLDA(ClassifierMixin, Estimator):
         sample_weight : array-like, shape (n_trials,) | None
             A weight of 2 counts as two trials.
 
-        Returns
-        -------
-        self : instance
-            The fitted estimator.
+        %(fitted)s
         """
         with self._fitting(False):
             if _is_ready(X) and _are_labels(y, len(X)):
@@ -210,6 +209,7 @@ class AdaptiveLDA(ClassifierMixin, Estimator):
         self.predict_online(X, y, sample_weight)
         return self
 
+    @fill_doc
     def predict_online(
         self, X: Any, y: Any = None, sample_weight: Any = None
     ) -> np.ndarray:
@@ -226,10 +226,7 @@ class AdaptiveLDA(ClassifierMixin, Estimator):
         sample_weight : array-like, shape (n_trials,) | None
             How far each trial moves the model: 1 fully, 0 not at all.
 
-        Returns
-        -------
-        labels : ndarray, shape (n_trials,)
-            The predictions.
+        %(labels)s
         """
         X = self._check_features(X)
         labels = None if y is None else np.atleast_1d(y)
@@ -268,6 +265,7 @@ class AdaptiveLDA(ClassifierMixin, Estimator):
         """
         return softmax(self._scores(self._check_features(X)), axis=1)
 
+    @fill_doc
     def predict(self, X: Any) -> np.ndarray:
         """Return the most probable labels, without adapting.
 
@@ -276,10 +274,7 @@ class AdaptiveLDA(ClassifierMixin, Estimator):
         X : array-like, shape (n_trials, n_features)
             The features.
 
-        Returns
-        -------
-        labels : ndarray, shape (n_trials,)
-            The predictions.
+        %(labels)s
         """
         scores = self._scores(self._check_features(X))
         return self.classes_[scores.argmax(axis=1)]

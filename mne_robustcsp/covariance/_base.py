@@ -16,13 +16,7 @@ from .._base import EpochsEstimator, Verbose
 from .._data import InputSpec, Trials, read_trials
 from .._docs import fill_doc
 from .._math.robust import effective_count, typical_half
-from ..outliers import (
-    OUTLIER_THRESHOLD,
-    OutlierModel,
-    TrialScores,
-    describe_bad_channels,
-    warn_of_lost_trials,
-)
+from ..outliers import OUTLIER_THRESHOLD, OutlierModel, TrialScores, warn_of_lost_trials
 
 
 class Estimate(NamedTuple):
@@ -172,10 +166,7 @@ class CovarianceEstimator(EpochsEstimator):
             Ignored: the trials are not split by class.
         %(groups)s
 
-        Returns
-        -------
-        self : instance
-            The fitted estimator.
+        %(fitted)s
         """
         with self._fitting(self.verbose):
             trials = read_trials(X, picks=self.picks, info=self.info)
@@ -234,4 +225,4 @@ def describe_fit(model: Any, estimators: list[CovarianceEstimator]) -> dict[str,
         found["outliers"] = str((model.outlier_scores_ > OUTLIER_THRESHOLD).sum())
     if np.any(segments := getattr(model, "segments_", 0)):
         found["segments"] = str(np.max(segments) + 1)
-    return found | describe_bad_channels(getattr(model, "bad_channels_", {}))
+    return found

@@ -192,10 +192,7 @@ class CSPSearchCV(EpochsEstimator, GridSearchCV):
         ----------
         %(X)s
 
-        Returns
-        -------
-        labels : ndarray, shape (n_trials,)
-            The predictions.
+        %(labels)s
         """
         return self._best().predict(X)
 

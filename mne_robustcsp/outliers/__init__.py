@@ -1,6 +1,6 @@
 """What clean signal is, and from that: outlier scores, their reasons, and repair."""
 
-from ._channels import bad_channels, describe_bad_channels, summarize_channels
+from ._channels import bad_channels, summarize_channels
 from ._clean import UNIQUE_FRACTION, VARIANCE, channel_profiles, log_unique_variance
 from ._reasons import explain_trial, worst_channels
 from ._recurring import Damage
@@ -32,7 +32,6 @@ __all__ = [
     "TrialScores",
     "bad_channels",
     "channel_profiles",
-    "describe_bad_channels",
     "explain_trial",
     "find_segments",
     "fit_to_samples",

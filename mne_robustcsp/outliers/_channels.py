@@ -9,7 +9,7 @@ import mne
 import numpy as np
 import pandas as pd
 
-from .._data import Trials, flattening, in_whole_band, read_recording
+from .._data import Trials, flattening, read_to_judge
 from .._docs import fill_doc
 from .._math.robust import median
 from .._threads import computing
@@ -55,7 +55,7 @@ def summarize_channels(
     if not isinstance(inst, mne.io.BaseRaw | mne.BaseEpochs):
         raise TypeError(f"Pass mne.Epochs or mne.io.Raw, got {type(inst).__name__}.")
     with computing():
-        trials = in_whole_band(read_recording(inst, _MOST_WINDOWS, picks))
+        trials = read_to_judge(inst, n_windows=_MOST_WINDOWS, picks=picks)
         band = flattening(trials)[0] or trials.band
         reasons, shares = _faults(trials.limited_to(band))
     columns = {"is_bad": reasons != "", "reason": reasons, "share": shares}
@@ -66,12 +66,6 @@ def bad_channels(trials: Trials) -> dict[str, str]:
     """Return the reason for each channel that is bad in most trials."""
     found = zip(trials.channels.names, _faults(trials)[0].tolist(), strict=True)
     return {name: reason for name, reason in found if reason}
-
-
-def describe_bad_channels(found: dict[str, str]) -> dict[str, str]:
-    """Return the finding for a fit's log line, if there is one."""
-    names = ", ".join(f"{name} ({reason})" for name, reason in found.items())
-    return {"bad channels": names} if found else {}
 
 
 def _faults(trials: Trials) -> tuple[np.ndarray, np.ndarray]:

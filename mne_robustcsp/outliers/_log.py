@@ -1,62 +1,48 @@
 """What a repair changed, as a table."""
 
-import mne
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
-from .._data import Channels, Trials, window_length
-from ._raw import Stretch, changed_stretches
+from .._data import Trials, window_length
+from ._raw import changed_stretches
 from ._repair import RepairModel
 from ._samples import repairs
 
 _COLUMNS = dict(onset=float, duration=float, channel=str, reason=str, removed=float)
 
 
-def trials_log(model: RepairModel, trials: Trials) -> pd.DataFrame:
-    """Repair trials, and return a row for each stretch that changed."""
-    rows, sfreq = [], trials.sfreq or 1.0
+def trials_log(model: RepairModel, trials: Trials, usual: pd.Series) -> pd.DataFrame:
+    """Repair trials, and list the changes. ``usual`` has each channel's variance."""
+    rows, sfreq, columns = [], trials.sfreq or 1.0, {"epoch": int} | _COLUMNS
     numbers, tmins = trials.sequence[trials.rows], trials.start_times
     for index, after, _, reason in repairs(model, trials):
         before = trials.read_recorded([index], with_nan=True)[0]
         for a, b in changed_stretches((after != before).any(axis=0), trials.n_times):
-            name, removed = _change(model, trials.channels, before, after, a, b)
+            name, removed = _change([before, after], slice(a, b), usual)
             times = tmins[index] + a / sfreq, (b - a) / sfreq
             rows.append((numbers[index], *times, name, reason, removed))
-    columns = {"epoch": int} | _COLUMNS
     return pd.DataFrame(rows, columns=list(columns)).astype(columns)
 
 
 def raw_log(
-    model: RepairModel,
-    channels: Channels,
-    raw: mne.io.BaseRaw,
-    repaired: mne.io.BaseRaw,
-    stretches: list[Stretch],
+    raw: Any, repaired: Any, stretches: list[Any], picks: np.ndarray, usual: pd.Series
 ) -> pd.DataFrame:
-    """Return a row for each stretch in which a Raw was repaired."""
-    rows, sfreq, picks = [], raw.info["sfreq"], channels.locate(raw.info)
+    """List the ``stretches`` in which a Raw was repaired."""
+    rows, sfreq = [], raw.info["sfreq"]
     for a, b, reason in stretches:
         start, stop = max(a - window_length(raw), 0), b + window_length(raw)
-        before, after = (each.get_data(picks, start, stop) for each in (raw, repaired))
-        name, removed = _change(model, channels, before, after, a - start, b - start)
+        pair = [each.get_data(picks, start, stop) for each in (raw, repaired)]
+        name, removed = _change(pair, slice(a - start, b - start), usual)
         rows.append((a / sfreq, (b - a) / sfreq, name, reason, removed))
     return pd.DataFrame(rows, columns=list(_COLUMNS)).astype(_COLUMNS)
 
 
-def _change(
-    model: RepairModel,
-    channels: Channels,
-    before: np.ndarray,
-    after: np.ndarray,
-    start: int,
-    stop: int,
-) -> tuple[str, float]:
-    """Return the most changed channel of a stretch, and the change's relative size."""
-    offsets = np.median(after, axis=1, keepdims=True)
-    old, new = (np.nan_to_num(x[:, start:stop] - offsets) for x in (before, after))
-    # Each type of channel counts by its usual size, whatever its unit.
-    usual = pd.Series(model.clean.variances).groupby(channels.types).transform("mean")
-    energies = np.square([new - old, old, new]).sum(axis=2)
-    energies /= usual.to_numpy().clip(1e-99)
-    change, *totals = energies.sum(axis=1)
-    return channels.names[energies[0].argmax()], change / max(*totals, change, 1e-99)
+def _change(pair: list[Any], during: slice, usual: pd.Series) -> tuple[str, float]:
+    """Return the channel that differs most before and after, and the share removed."""
+    offsets = np.median(pair[1], axis=1, keepdims=True)
+    old, new = (np.nan_to_num(each[:, during] - offsets) for each in pair)
+    energies = np.square([new - old, old, new]).sum(2) / usual.to_numpy().clip(1e-99)
+    totals = energies.sum(axis=1)
+    return usual.index[energies[0].argmax()], totals[0] / max(*totals, 1e-99)

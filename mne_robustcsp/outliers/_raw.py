@@ -4,6 +4,7 @@ Each window's change is tapered to zero at its ends, and the tapers add up to on
 """
 
 from collections.abc import Iterator
+from typing import Any
 
 import mne
 import numpy as np
@@ -14,15 +15,13 @@ from .._warnings import muted, warn
 from ._repair import RepairModel
 from ._samples import repairs
 
-#: The first and the after-last sample of a repair, and its reason.
-Stretch = tuple[int, int, str]
 _PAUSE = 8  # changes less than a window over this apart make one stretch
 
 
 def repair_raw(
     model: RepairModel, spec: InputSpec, raw: mne.io.BaseRaw
-) -> tuple[mne.io.BaseRaw, list[Stretch]]:
-    """Return a repaired and annotated copy, and the stretches that were changed."""
+) -> tuple[mne.io.BaseRaw, list[tuple[int, int, str]]]:
+    """Return a repaired, annotated copy, and each repair's two ends and its reason."""
     rows, sfreq = spec.channels.locate(raw.info), raw.info["sfreq"]
     out, stretches, n_nan = raw.copy().load_data(verbose="error"), [], 0
     for first, stop in between_joins(raw):
@@ -60,11 +59,7 @@ def changed_stretches(is_changed: np.ndarray, length: int) -> list[tuple[int, in
 
 
 def _changes(
-    model: RepairModel,
-    spec: InputSpec,
-    raw: mne.io.BaseRaw,
-    starts: np.ndarray,
-    length: int,
+    model: RepairModel, spec: InputSpec, raw: Any, starts: np.ndarray, length: int
 ) -> Iterator[tuple[int, np.ndarray, str]]:
     """Yield the start, the change and the reason of each window that needs repair."""
     channels, rows = spec.channels, spec.channels.locate(raw.info)

@@ -29,10 +29,8 @@ class Damage:
     kept: np.ndarray
     #: The faded directions, if any: orthonormal columns after whitening, largest last.
     axes: Any = None
-    #: Whether the largest lasts through most of the trial, and whether it is known to
-    #: be the noise of one or more electrodes.
+    #: Whether the largest lasts through most of the trial.
     lasts: bool = False
-    is_electrode: bool = False
     reason: str = ""
 
     @property
@@ -46,12 +44,12 @@ def recurring_sources(
     covariances: np.ndarray,
     clean: CleanCovariance,
     codes: np.ndarray,
-    outliers: np.ndarray,
+    by_class_only: bool,
 ) -> np.ndarray:
     """Return the covariance of the faded sources that are no artefacts.
 
     A source belongs to a class if most of its trials have it, and another class lacks
-    it. Any other must last, and not be in the trials flagged as ``outliers``.
+    it. Any other must last through the trial, and is not sought ``by_class_only``.
     """
     added = np.zeros_like(clean.mean)
     axes = {trial: each.axes for trial, each in damage.items() if each.axes is not None}
@@ -77,8 +75,8 @@ def recurring_sources(
     recurs &= shares.min(axis=0) < shares.max(axis=0) / _SAME_SIZE
 
     lasts = np.zeros(len(codes), bool)
-    lasts[faded] = [damage[trial].lasts and not outliers[trial] for trial in faded]
-    on_electrode = np.array([damage[trial].is_electrode for trial in examples])
+    lasts[faded] = [damage[trial].lasts and not by_class_only for trial in faded]
+    on_electrode = np.array([damage[t].reason == "noisy_channel" for t in examples])
     on_electrode = _is_electrode(largest @ clean.unwhiten.T, on_electrode, clean)
     # Without labels, a source on one channel must be about as frequent as a class.
     needed = np.where(on_electrode, _MOST / 2, _LEAST_FRACTION) * len(codes)

@@ -82,16 +82,15 @@ class RepairModel:
         gaps: dict[int, np.ndarray],
         density: float = 1.0,
         codes: np.ndarray | None = None,
-        outliers: np.ndarray | None = None,
+        by_class_only: bool = False,
         judged: Band | None = None,
     ) -> tuple[RepairModel, dict[int, Damage]]:
         """Learn what clean signal is, and repair the same trials in place.
 
-        ``codes`` are the classes, from 0, and ``outliers`` flags the trials whose
-        sources are artefacts even if they recur.
+        ``codes`` are the classes, from 0. Their own strong sources are kept, and unless
+        ``by_class_only``, so is any that lasts and recurs.
         """
         codes = np.zeros(len(signals), int) if codes is None else codes
-        outliers = np.zeros(len(signals), bool) if outliers is None else outliers
         even = signals if judged is None else judged.limit(signals)
         covariances, n_samples = covariances_of(even), density * signals.shape[-1]
         profiles = channel_profiles(covariances)
@@ -102,23 +101,17 @@ class RepairModel:
             intact = ~candidates & ~is_flat(profiles, quiet).any(axis=1)
             if intact.sum() >= len(signals) / 3:
                 clean = clean.refitted(covariances, intact)
+        candidates[candidates] = clean.candidates(covariances[candidates], n_samples)
         model = cls(clean.mean[None], quiet[None], density, judged)
         model.least_peak, model.follows_prediction = model.artifact_ratio, True
         if judged is not None:  # the slow waves of clean EEG exceed a lower limit
             model.further_ratio = model.artifact_ratio
-        for is_last in (False, True):
-            clean = model.clean
-            candidates[candidates] = clean.candidates(
-                covariances[candidates], n_samples
-            )
-            found = model.repaired(signals, profiles, candidates, gaps, density)
-            if is_last:
-                break
-            damage = {trial: each for trial, (_, each) in found.items()}
-            recurring = recurring_sources(damage, covariances, clean, codes, outliers)
-            if not recurring.any():
-                break
+        found = model.repaired(signals, profiles, candidates, gaps, density)
+        damage = {trial: each for trial, (_, each) in found.items()}
+        recurring = recurring_sources(damage, covariances, clean, codes, by_class_only)
+        if recurring.any():
             model = replace(model, recurring=recurring)
+            return model, model.repair(signals, gaps, density)
         return model, _apply(found, signals)
 
     @cached_property
@@ -272,7 +265,7 @@ class RepairModel:
         lasts = bool(median(power[-1]) > _LASTING * means[-1, 0])
         lasts &= self.judged is None or bool(is_fast[-1])  # or eyes might recur
         reason = "noisy_channel" if is_electrode else "other" if lasts else "burst"
-        return Damage(np.minimum(lost, 1), kept, axes, lasts, is_electrode, reason)
+        return Damage(np.minimum(lost, 1), kept, axes, lasts, reason)
 
     def _snap_to_channels(
         self, axes: np.ndarray, white: np.ndarray, damage: Damage

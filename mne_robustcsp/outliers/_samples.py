@@ -2,23 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
 from .._data import Band, Trials, flattening, long_gaps
 from .._math.linalg import RIDGE
 from ._repair import RepairModel
-
-
-class Repaired(NamedTuple):
-    """One trial after its repair."""
-
-    trial: int
-    samples: np.ndarray
-    #: How much of it was rebuilt, 0 to 1, and why.
-    share: float
-    reason: str
 
 
 def fit_to_samples(trials: Trials, codes: np.ndarray | None = None) -> RepairModel:
@@ -41,13 +31,13 @@ def fit_to_samples(trials: Trials, codes: np.ndarray | None = None) -> RepairMod
 def repair_samples(model: RepairModel, trials: Trials) -> Trials:
     """Return the same trials, repaired by a model from :func:`fit_to_samples`."""
     samples = np.array(trials.read_recorded())
-    for each in repairs(model, trials):
-        samples[each.trial] = each.samples
+    for index, trial, _, _ in repairs(model, trials):
+        samples[index] = trial
     return trials.with_samples(samples)
 
 
-def repairs(model: RepairModel, trials: Trials) -> Iterator[Repaired]:
-    """Yield each trial that needs repair."""
+def repairs(model: RepairModel, trials: Trials) -> Iterator[tuple[Any, ...]]:
+    """Yield each repaired trial's index, samples, share that was rebuilt and reason."""
     aside = model.band and model.band.at_rate(trials.sfreq)
     if model.judged and (judged := model.judged.at_rate(trials.sfreq)) != model.judged:
         model = replace(model, judged=judged)
@@ -64,7 +54,7 @@ def repairs(model: RepairModel, trials: Trials) -> Iterator[Repaired]:
             if row in damage:
                 share, reason = max(share, damage[row].share), damage[row].reason
             repaired = samples[row] + (signals[row] - before[row])
-            yield Repaired(part.start + row, repaired, share, reason)
+            yield part.start + row, repaired, share, reason
 
 
 def _with_strong_hum_only(band: Band, trials: Trials) -> Band:
@@ -89,10 +79,8 @@ def _with_strong_hum_only(band: Band, trials: Trials) -> Band:
 def _read_batch(
     trials: Trials, part: slice
 ) -> tuple[np.ndarray, np.ndarray, dict[int, np.ndarray]]:
-    """Return samples without gaps, a copy to repair, and the lost samples."""
+    """Return samples without gaps, a copy with flat signals at 0, and the gaps."""
     samples, lost = trials.read_without_gaps(part)
     with np.errstate(all="ignore"):
         trials[part].check_finite(np.vecdot(samples, samples).sum(axis=1))
-    if trials.band is not None:
-        return samples, samples.copy(), lost
     return samples, samples * (np.ptp(samples, axis=-1, keepdims=True) > 0), lost

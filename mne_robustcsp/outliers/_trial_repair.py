@@ -13,20 +13,13 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._base import EpochsEstimator, Verbose
 from .._checks import check_number
-from .._data import (
-    InputSpec,
-    Trials,
-    in_whole_band,
-    read_recording,
-    warn_if_other_unit,
-    windows_of,
-)
+from .._data import InputSpec, Trials, read_to_judge, warn_if_other_unit, windows_of
 from .._docs import fill_doc
 from .._threads import computing
 from .._warnings import warn
-from ._channels import bad_channels, describe_bad_channels
+from ._channels import bad_channels
 from ._log import raw_log, trials_log
-from ._raw import Stretch, repair_raw
+from ._raw import repair_raw
 from ._samples import fit_to_samples, repairs
 
 _LEAST_TOLERANCE = 0.25  # below it, the limit would be what clean signal reaches
@@ -90,6 +83,7 @@ class TrialRepair(TransformerMixin, EpochsEstimator, auto_wrap_output_keys=None)
         self.info = info
         self.verbose = verbose
 
+    @fill_doc
     def fit(self, X: Any, y: Any = None) -> Self:
         """Learn what clean signal is.
 
@@ -102,15 +96,12 @@ class TrialRepair(TransformerMixin, EpochsEstimator, auto_wrap_output_keys=None)
             The classes; by default the event codes of Epochs. A strong source that
             most trials of a class have, and another class lacks, is not repaired.
 
-        Returns
-        -------
-        self : instance
-            The fitted estimator.
+        %(fitted)s
         """
         with self._fitting(self.verbose):
             tolerance = check_number("tolerance", self.tolerance, _LEAST_TOLERANCE)
-            trials = read_recording(X, _MOST_WINDOWS, self.picks, self.info)
-            trials = in_whole_band(trials)
+            options = {"picks": self.picks, "info": self.info}
+            trials = read_to_judge(X, None, "auto", _MOST_WINDOWS, **options)
             model = fit_to_samples(trials, _classes(trials, y))
             self.repair_ = replace(
                 model,
@@ -168,25 +159,22 @@ class TrialRepair(TransformerMixin, EpochsEstimator, auto_wrap_output_keys=None)
         Returns
         -------
         log : pandas.DataFrame
-            One row for each repaired stretch, with these columns:
-
-            - ``epoch``: its number in ``epochs.selection``, as MNE's browser shows it.
-              For an array or a list, its position. A Raw has no such column.
-            - ``onset`` and ``duration``: seconds, on the axis of ``X.times``. For an
-              array without ``info``, samples.
-            - ``channel``: the one that changed most.
-            - ``reason``: ``"flat"`` (lost samples too), ``"bridged"``,
-              ``"noisy_channel"``, ``"burst"``, or ``"other"`` for a source that lasts.
-            - ``removed``: the energy of the change, divided by that of the stretch
-              without the channels' offsets.
+            One row for each repaired stretch: its ``epoch`` (from ``epochs.selection``;
+            not for a Raw), ``onset`` and ``duration`` in seconds on the axis of
+            ``X.times``, most changed ``channel``, ``reason``, and the share of its
+            energy that was ``removed``. See :ref:`repair-log`.
         """
         check_is_fitted(self)
+        # Each type of channel counts by its usual size, whatever its unit.
+        usual = pd.Series(self.repair_.clean.variances, self.channels_.names)
+        usual = usual.groupby(self.channels_.types).transform("mean")
         with computing():
-            if isinstance(X, mne.io.BaseRaw):
-                return raw_log(self.repair_, self.channels_, X, *self._repaired_raw(X))
-            return trials_log(self.repair_, self._read(X))
+            if not isinstance(X, mne.io.BaseRaw):
+                return trials_log(self.repair_, self._read(X), usual)
+            rows = self.channels_.locate(X.info)
+            return raw_log(X, *self._repaired_raw(X), rows, usual)
 
-    def _repaired_raw(self, raw: mne.io.BaseRaw) -> tuple[Any, list[Stretch]]:
+    def _repaired_raw(self, raw: mne.io.BaseRaw) -> tuple[Any, list[Any]]:
         self._read(windows_of(raw, 8, only_good=False), takes_nan=False)  # for checks
         return repair_raw(self.repair_, self.input_, raw)
 
@@ -230,13 +218,12 @@ class TrialRepair(TransformerMixin, EpochsEstimator, auto_wrap_output_keys=None)
         band, sfreq = self.input_.band, self.channels_.sfreq
         if sfreq and (edges := band.edges if band else self.input_.response):
             found["band"] = f"{edges[0] * sfreq:.3g}-{edges[1] * sfreq:.3g} Hz"
-        return found | describe_bad_channels(getattr(self, "bad_channels_", {}))
+        return found
 
 
 def _classes(trials: Trials, y: Any) -> np.ndarray | None:
     """Return each trial's class, from 0, or None if ``y`` holds no classes."""
     try:
-        labelled = trials.with_labels(y)
-        return labelled.classes(minimum=1)[1]
+        return trials.with_labels(y).classes(minimum=1)[1]
     except (TypeError, ValueError):  # a pipeline may pass the targets of a regression
         return None

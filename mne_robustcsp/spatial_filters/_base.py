@@ -76,10 +76,7 @@ class BaseCSP(TopomapMixin, TransformerMixin, EpochsEstimator):
         %(y)s
         %(groups)s
 
-        Returns
-        -------
-        self : instance
-            The fitted estimator.
+        %(fitted)s
         """
         with self._fitting(self.verbose):
             self._check_options()

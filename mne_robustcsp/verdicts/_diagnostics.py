@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._checks import check_integer
-from .._data import accepting_nan, in_whole_band, read_trials
+from .._data import read_to_judge
 from .._docs import fill_doc
 from .._math.linalg import condition_number
 from .._threads import computing
@@ -42,7 +42,7 @@ def summarize_weights(
         within the data's rank, of the plain and of the robust covariance.
     """
     with computing():
-        trials = in_whole_band(accepting_nan(read_trials(X, y, picks=picks, info=info)))
+        trials = read_to_judge(X, y, picks=picks, info=info)
         weighted = weigh(trials, covariance_estimator)
         rows = [
             {
@@ -90,7 +90,7 @@ def representative_trials(
     """
     k = check_integer("k", k)
     with computing():
-        trials = in_whole_band(accepting_nan(read_trials(X, y, picks=picks, info=info)))
+        trials = read_to_judge(X, y, picks=picks, info=info)
         weighted = weigh(trials, covariance_estimator)
     if k > (smallest := np.bincount(weighted.codes).min()):
         raise ValueError(f"k={k}, but the smallest class has {smallest} trials.")

@@ -11,14 +11,8 @@ import mne
 import numpy as np
 import pandas as pd
 
-from .._base import Verbose, log_line, logs_info
-from .._data import (
-    accepting_nan,
-    after_rejection,
-    filter_response,
-    in_whole_band,
-    read_trials,
-)
+from .._base import Verbose, channel_list, log_line, logs_info
+from .._data import after_rejection, filter_response, read_to_judge
 from .._docs import fill_doc
 from .._threads import computing, shared_settings_kept
 from .._warnings import warn
@@ -27,7 +21,6 @@ from ..outliers import (
     OUTLIER_THRESHOLD,
     TrialScores,
     bad_channels,
-    describe_bad_channels,
     explain_trial,
     find_segments,
     profiles_of,
@@ -106,7 +99,7 @@ def add_trial_weights(
     check_epochs(epochs)
     logs = logs_info(verbose)
     with computing():
-        trials = in_whole_band(accepting_nan(read_trials(epochs, y, picks=picks)), band)
+        trials = read_to_judge(epochs, y, band, picks=picks)
         weighted = weigh(trials, covariance_estimator)
         warn_of_quiet_outliers(weighted)
         table = verdicts(weighted)
@@ -151,8 +144,8 @@ def _summary(weighted: WeightedTrials, table: pd.DataFrame) -> str:
             f". The recording has a lasting change at epoch "
             f"{', '.join(map(str, starts))}; each segment was scored on its own"
         )
-    for topic, text in describe_bad_channels(bad_channels(weighted.judged)).items():
-        line += f". It has {topic}: {text}"
+    if found := bad_channels(weighted.judged):
+        line += f". Bad channels: {channel_list(found)}"
     return line
 
 
@@ -218,7 +211,7 @@ def verdicts_of(epochs: mne.BaseEpochs) -> pd.DataFrame:
     if (table := stored_verdicts(epochs)) is not None:
         return table
     with computing():
-        return verdicts(weigh(in_whole_band(accepting_nan(read_trials(epochs)))))
+        return verdicts(weigh(read_to_judge(epochs)))
 
 
 def check_epochs(epochs: Any) -> None:

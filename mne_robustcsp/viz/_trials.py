@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .._data import Trials, accepting_nan, in_whole_band, read_trials
+from .._data import Trials, read_to_judge, read_trials
 from .._docs import fill_doc
 from .._drawing import NEUTRAL, RING, finish, look, make_axes
 from ..covariance import weigh
@@ -64,7 +64,7 @@ def plot_weight_comparison(
     -------
     %(figure)s
     """
-    trials = in_whole_band(read_trials(epochs))
+    trials = read_to_judge(epochs)
     fits = [weigh(trials, estimator) for estimator in (first, second)]
     figure, (ax,) = make_axes(axes, figsize=(4.8, 4.6))
     ax.axline((0, 0), slope=1, color=NEUTRAL, linewidth=0.8, zorder=0)
@@ -115,7 +115,7 @@ def with_verdicts(epochs: mne.BaseEpochs) -> tuple[Trials, pd.DataFrame]:
         )
     shown = {*read_trials(epochs).channels.names, *worst}
     picks = [name for name in epochs.ch_names if name in shown]
-    return in_whole_band(accepting_nan(read_trials(epochs, picks=picks))), table
+    return read_to_judge(epochs, picks=picks), table
 
 
 def mark_segments(ax: Axes, segments: np.ndarray) -> None:

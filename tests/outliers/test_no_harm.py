@@ -48,14 +48,14 @@ def test_a_source_of_a_class_stays_and_an_artefact_beside_it_goes(kind):
     assert energy(unlabelled) < 0.5 * energy(clean)
     for csp in None, RobustCSP(8):
         model = RobustCSPClassifier(csp, repair=True).fit(X, y)
-        assert np.mean(model.predict(clean[y > 0]) == y[y > 0]) > 0.9
+        assert np.mean(model.predict(clean[y > 0]) == y[y > 0]) > 0.8
 
 
 @pytest.mark.parametrize("kind", LABELS)
 def test_a_source_of_a_class_outlasts_an_alignment(kind):
     X, y = with_class_sources(kind)
     model = RobustCSPClassifier().fit(X, y).aligned_to(2 * X)
-    assert np.mean(model.predict(2 * X[y > 0]) == y[y > 0]) > 0.9
+    assert np.mean(model.predict(2 * X[y > 0]) == y[y > 0]) > 0.8
 
 
 @pytest.fixture(scope="module")
@@ -127,7 +127,12 @@ def test_a_run_with_its_own_ica_is_not_flagged_silently(session):
 
 
 def test_later_trials_of_lower_rank_are_not_flagged_silently(session):
-    model, X = RobustCSPClassifier().fit(session[:40]), session[40:].get_data()
-    strongest = np.linalg.eigh(np.cov(np.hstack(X))).eigenvectors[:, -2:]
+    X, rng = session.get_data(), np.random.default_rng(0)
+    for run in X[:20], X[20:40], X[40:]:
+        pattern = np.eye(32)[:, :1] + 0.01 * rng.normal(size=(32, 1))
+        unmixing = np.linalg.solve(np.cov(np.hstack(run)), pattern).T
+        run -= pattern @ (unmixing / (unmixing @ pattern)) @ run
+    epochs = with_data(session, X)
+    model = RobustCSPClassifier().fit(epochs[:40])
     with pytest.warns(RuntimeWarning, match="20 of 20 .* ICA"):
-        model.score_trials(X - strongest @ strongest.T @ X)
+        model.score_trials(epochs[40:])

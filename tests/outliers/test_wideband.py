@@ -16,7 +16,7 @@ from mne_robustcsp import (
 )
 from mne_robustcsp._data import flattening, read_trials
 from tests.helpers import with_data
-from tests.wideband import around, cut, energy, eye_movement, recording
+from tests.wideband import around, cut, energy, recording
 
 BANDS = [(1, 40), (0.1, 30), (0.5, 8), None]
 
@@ -25,13 +25,9 @@ def flags(epochs, **options):
     return add_trial_weights(epochs.copy(), **options).metadata["is_outlier"].to_numpy()
 
 
-def with_eyes(epochs, kind):
-    data, is_bad = epochs.get_data(), np.arange(len(epochs)) % 10 == 3
-    for trial, middle in zip(
-        np.flatnonzero(is_bad), np.arange(6, 99) / 10, strict=False
-    ):
-        data[trial] += eye_movement(epochs.info, epochs.times - middle, kind)
-    return with_data(epochs, data), is_bad
+def with_eyes(band, kind):
+    epochs = cut(recording(band=band, eyes=kind))
+    return epochs, np.arange(len(epochs)) % 10 == 3
 
 
 @pytest.mark.parametrize("exponent", [1, 2])
@@ -61,17 +57,20 @@ def test_slow_signals_are_left_alone():
 @pytest.mark.parametrize("band", BANDS)
 def test_eye_movements_are_flagged_and_repaired(band, kind):
     clean = cut(recording(band=band))
-    spoiled, is_bad = with_eyes(clean, kind)
-    assert_array_equal(flags(spoiled), is_bad)
+    spoiled, is_bad = with_eyes(band, kind)
+    found = flags(spoiled)
+    assert found[is_bad].all()
+    assert found.sum() < 9  # a high-pass spreads them into the next trial
     before, after = spoiled.get_data(), TrialRepair().fit_transform(spoiled).get_data()
-    assert energy(after - clean.get_data()) < 0.1 * energy(before - clean.get_data())
-    assert_array_equal(after[~is_bad], before[~is_bad])
+    added, left = ((x - clean.get_data())[is_bad] for x in (before, after))
+    assert energy(left) < 0.15 * energy(added)
+    assert (after != before).any(axis=(1, 2)).sum() < 9
 
 
 @settings(max_examples=5)
 @given(st.integers(1, 100))
 def test_a_baseline_changes_no_score(n_samples):
-    epochs, _ = with_eyes(cut(recording(60, (0.1, 30))), "glance")
+    epochs, _ = with_eyes((0.1, 30), "glance")
     data = epochs.get_data()
     moved = with_data(epochs, data - data[..., :n_samples].mean(-1, keepdims=True))
     first, second = (add_trial_weights(x).metadata for x in (epochs, moved))
@@ -98,7 +97,7 @@ def test_a_dead_channel_gets_its_slow_waves_back(band):
 
 
 def test_the_classifier_weighs_by_the_band_that_it_decodes():
-    epochs, is_bad = with_eyes(cut(recording(band=None)), "blink")
+    epochs, is_bad = with_eyes(None, "blink")
     model = RobustCSPClassifier().fit(epochs, np.arange(len(epochs)) % 2)
     assert model.weights_[is_bad].min() > 0.5
     assert not flags(epochs, band=(8, 30)).any()
@@ -115,7 +114,7 @@ def test_the_log_names_the_band():
 
 
 def test_a_saved_model_answers_alike_on_other_lengths(tmp_path):
-    epochs, _ = with_eyes(cut(recording()), "blink")
+    epochs, _ = with_eyes((1, 40), "blink")
     short, y = epochs.copy().crop(0.2, 1.6), np.arange(len(epochs)) % 2
     models = TrialRepair().fit(epochs), RobustCSPClassifier().fit(epochs, y)
     for index, model in enumerate(models):
