@@ -24,7 +24,7 @@ groups : array-like, shape (n_trials,) or (n_recordings,) | None
 band : "auto" | (float, float)
     The band to work in, in Hz. ``"auto"`` follows the filter that the data have been
     through. Unfiltered trials lose their offsets, drift and mains hum, and unfiltered
-    EEG is limited to 7-35 Hz.""",
+    EEG is decoded in 7-35 Hz. Verdicts cover all of a wide band.""",
     "picks": """
 picks : str | array-like | slice | None
     Channels to use, as in MNE. None takes the good data channels.""",

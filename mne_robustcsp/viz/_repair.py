@@ -204,4 +204,5 @@ def _draw(ax: Axes, times: np.ndarray, traces: np.ndarray, colors: np.ndarray) -
         if (lost := np.isnan(trace)).any():
             ax.fill_between(times, -row - 0.4, 0.4 - row, lost, color=each, alpha=0.2)
     ax.set(xlim=times[[0, -1]], ylim=(-len(traces), 1))
+    ax.locator_params(axis="x", nbins=6)
     ax.set_yticks(-np.arange(len(traces)), [])
