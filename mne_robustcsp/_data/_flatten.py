@@ -17,6 +17,7 @@ from ._trials import Trials
 # power in each octave above. A flat one would hide a blink among the fast cosines.
 _KNEE = 14.0
 _UNCHANGED = 0.25  # of the decoded band's cosines; the others are turned down
+_LEAST_GAIN = 1.2  # in independent samples; white noise gains less by chance
 
 
 def flattening(trials: Trials) -> tuple[Band | None, float]:
@@ -38,12 +39,14 @@ def flattening(trials: Trials) -> tuple[Band | None, float]:
     power = (median(found) if len(found) else np.ones(found.shape[1])) + 1e-30
     frequencies = frequencies_in(band.edges, trials.n_times)
     excess = power * (frequencies + _KNEE / trials.n_times)
-    decoded = (frequencies >= low) & (frequencies <= high)
-    level = np.quantile(excess[decoded] if decoded.any() else excess, _UNCHANGED)
+    decoded = excess[(frequencies >= low) & (frequencies <= high)]
+    decoded = decoded if len(decoded) else excess
+    # In a short trial, taking out hum empties many cosines.
+    level = np.quantile(decoded[decoded > median(decoded) / 100], _UNCHANGED)
     even = power * np.minimum(level / excess, 1)
     # The variance of so many equal cosines would vary as much by chance.
     before, after = (effective_count(each) / trials.n_times for each in (power, even))
-    if after <= before:
+    if after < _LEAST_GAIN * before:
         return None, before
     gains = tuple(np.sqrt(even / power * power.sum() / even.sum()).tolist())
     edges = float(frequencies[0]), float(frequencies[-1] + 0.5 / trials.n_times)

@@ -32,7 +32,7 @@ from ._recurring import Damage, recurring_sources
 
 _SAMPLES_PER_CHANNEL = 3  # that a piece of a trial needs to show a covariance
 _ROUNDS = 4  # for wideband trials, until it is settled whether eye movements are usual
-_LASTING = 0.25  # a source's median power over its mean; that of a burst is near 0
+_LASTING = 0.15  # a source's median square over its mean; steady noise has 0.45
 
 
 @dataclass(eq=False)
@@ -262,8 +262,9 @@ class RepairModel:
         filters = (1 - np.sqrt(left))[:, None] * axes.T @ clean.whiten
         lost = damage.lost + (1 - gains**2).sum(axis=0) / clean.rank
         kept = damage.kept - patterns @ (filters @ damage.kept)
-        lasts = bool(median(power[-1]) > _LASTING * means[-1, 0])
-        lasts &= self.judged is None or bool(is_fast[-1])  # or eyes might recur
+        lasts = bool(median(sources[-1] ** 2) > _LASTING * np.mean(sources[-1] ** 2))
+        if self.judged is not None:  # slow sources are the eyes, however they recur
+            lasts &= gaussian_filter1d(sources[-1], width).var() < sources[-1].var() / 2
         reason = "noisy_channel" if is_electrode else "other" if lasts else "burst"
         return Damage(np.minimum(lost, 1), kept, axes, lasts, reason)
 

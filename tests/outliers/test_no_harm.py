@@ -15,7 +15,7 @@ from mne_robustcsp import (
 from mne_robustcsp._data import lost_samples
 from mne_robustcsp.simulation import simulate_motor_imagery
 from tests.helpers import gaussian_trials, with_data
-from tests.wideband import energy
+from tests.wideband import around, energy, recording
 
 LABELS = {
     "brief": np.arange(80) % 2,
@@ -126,13 +126,21 @@ def test_a_run_with_its_own_ica_is_not_flagged_silently(session):
         add_trial_weights(with_data(session, X))
 
 
-def test_later_trials_of_lower_rank_are_not_flagged_silently(session):
-    X, rng = session.get_data(), np.random.default_rng(0)
-    for run in X[:20], X[20:40], X[40:]:
-        pattern = np.eye(32)[:, :1] + 0.01 * rng.normal(size=(32, 1))
-        unmixing = np.linalg.solve(np.cov(np.hstack(run)), pattern).T
-        run -= pattern @ (unmixing / (unmixing @ pattern)) @ run
+def test_later_trials_of_lower_rank_are_not_flagged_silently():
+    session = simulate_motor_imagery(30, n_channels=19, random_state=1)
+    X = session.get_data()
+    for run, sites in zip(np.split(X, 3), ["Fp1", "Fp1 T7", "Fp1 T8"], strict=True):
+        patterns = np.array([around(session.info, s, 0.05) for s in sites.split()]).T
+        unmixing = np.linalg.solve(np.cov(np.hstack(run)), patterns).T
+        run -= patterns @ np.linalg.solve(unmixing @ patterns, unmixing) @ run
     epochs = with_data(session, X)
     model = RobustCSPClassifier().fit(epochs[:40])
     with pytest.warns(RuntimeWarning, match="20 of 20 .* ICA"):
         model.score_trials(epochs[40:])
+
+
+def test_a_strong_rhythm_that_comes_and_goes_stays_in_a_wideband_recording():
+    raw = recording()
+    rhythm = 8e-5 * np.sin(2 * np.pi * 10 * raw.times) * (raw.times % 60 < 12)
+    raw[:] = raw.get_data() + np.outer(around(raw.info, "O1", 0.06), rhythm)
+    assert TrialRepair().fit(raw).get_repair_log(raw).empty
