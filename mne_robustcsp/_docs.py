@@ -142,8 +142,7 @@ outlier_scores_ : ndarray, shape (n_trials,)
 segments_ : ndarray, shape (n_trials,)
     Their ``segment``, which grows at each lasting change of the recording.
 bad_channels_ : dict of str to str
-    The channels that are bad in most trials, with the reasons of
-    :func:`~mne_robustcsp.summarize_channels`. They are used all the same.
+    The bad channels of :func:`~mne_robustcsp.summarize_channels`, with their reasons.
 classes_ : ndarray, shape (n_classes,)
     The sorted labels.
 rank_ : int
@@ -190,6 +189,7 @@ verbose : bool | str | int | None
 >>> epochs = simulate_motor_imagery(20, n_channels=16, random_state=0)
 >>> epochs = add_artifacts(epochs, fraction=0.1, random_state=0)""",
     "fitted": "Returns\n-------\nself : instance\n    The fitted estimator.",
+    "same_epochs": "Returns\n-------\nepochs : mne.Epochs\n    The same object.",
     "labels": """
 Returns
 -------
@@ -201,6 +201,8 @@ axes : matplotlib.axes.Axes | None
 show : bool
     Whether to show the figure.""",
     "figure": """
+Returns
+-------
 figure : matplotlib.figure.Figure
     The figure.""",
 }

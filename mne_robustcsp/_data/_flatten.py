@@ -21,9 +21,9 @@ _LEAST_GAIN = 1.2  # in independent samples; white noise gains less by chance
 
 
 def flattening(trials: Trials) -> tuple[Band | None, float]:
-    """Return the band that evens out the trials, and independent samples per sample.
+    """Return a band that evens out the trials, if needed, and their density.
 
-    The band is None if theirs is narrow, or even enough.
+    The density is the number of independent samples per sample.
     """
     low, high = pass_band(trials)
     if (band := wide_band(trials)) is None:

@@ -36,11 +36,9 @@ def windows_of(raw: mne.io.BaseRaw, most: int, only_good: bool = True) -> mne.Ep
             reject_by_annotation=only_good,
         )
         if only_good and len(windows.drop_bad()) < _FEWEST_WINDOWS:
-            seconds = window_length(raw) / sfreq
             raise ValueError(
-                f"The Raw is too short to learn from. It needs {_FEWEST_WINDOWS} "
-                f"windows of {seconds:g} s without a BAD annotation, and has "
-                f"{len(windows) * (length == window_length(raw))}. Pass more of it."
+                f"The Raw is too short to learn from. Pass {_FEWEST_WINDOWS} stretches "
+                f"of {window_length(raw) / sfreq:g} s without a BAD annotation."
             )
         count = len(windows.events)
         return windows[np.unique(np.linspace(0, count - 1, most).round().astype(int))]

@@ -143,8 +143,7 @@ class RobustCSPClassifier(
     segments_ : ndarray, shape (n_trials,)
         Their ``segment``, which grows at each lasting change of the recording.
     bad_channels_ : dict of str to str
-        The channels that are bad in most trials, with the reasons of
-        :func:`~mne_robustcsp.summarize_channels`. They are used all the same.
+        The bad channels of :func:`summarize_channels`, with their reasons.
     band_ : ndarray, shape (2,) | None
         The band that is decoded, in Hz, or in cycles per sample if no rate is known.
         None if ``spatial_filter`` takes the data as they are.
@@ -446,6 +445,7 @@ class RobustCSPClassifier(
         warn_of_quiet_outliers(scored := self.outliers_.score(trials))
         return verdicts(scored)
 
+    @fill_doc
     def add_trial_weights(self, epochs: mne.BaseEpochs) -> mne.BaseEpochs:
         """Write the result of :meth:`score_trials` into a later recording's metadata.
 
@@ -454,10 +454,7 @@ class RobustCSPClassifier(
         epochs : mne.Epochs
             The trials. Their metadata is changed in place; other columns stay.
 
-        Returns
-        -------
-        epochs : mne.Epochs
-            The same object.
+        %(same_epochs)s
         """
         write_metadata(epochs, self.score_trials(epochs))
         return epochs

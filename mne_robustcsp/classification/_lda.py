@@ -12,12 +12,7 @@ from .._base import Estimator
 from .._checks import check_integer, check_number, check_number_or_auto, check_option
 from .._data import Trials, plain_labels
 from .._docs import fill_doc
-from .._math.lda import (
-    adapt,
-    fit_discriminant,
-    odds_discriminant,
-    pooled_covariance,
-)
+from .._math.lda import adapt, fit_discriminant, odds_discriminant, pooled_covariance
 from .._threads import shared_settings_kept
 
 SCHEMES = (None, "pmean", "pmean-pcov", "mean-pcov", "window")
@@ -125,19 +120,15 @@ class AdaptiveLDA(ClassifierMixin, Estimator):
     def means_(self) -> np.ndarray:
         """Current class means, shape (n_classes, n_features)."""
         check_is_fitted(self)
-        return (
-            self.discriminant_.origin
-            + self.discriminant_.means * self.discriminant_.scale
-        )
+        state = self.discriminant_
+        return state.origin + state.means * state.scale
 
     @property
     def pooled_mean_(self) -> np.ndarray:
         """Running mean of all trials, shape (n_features,)."""
         check_is_fitted(self)
-        return (
-            self.discriminant_.origin
-            + self.discriminant_.pooled_mean * self.discriminant_.scale
-        )
+        state = self.discriminant_
+        return state.origin + state.pooled_mean * state.scale
 
     @property
     def pooled_covariance_(self) -> np.ndarray:

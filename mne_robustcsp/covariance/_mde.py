@@ -7,13 +7,7 @@ from typing import Any
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from .._checks import (
-    Seed,
-    check_integer,
-    check_number_or_auto,
-    check_option,
-    check_rng,
-)
+from .._checks import Seed, check_integer, check_number_or_auto, check_option, check_rng
 from .._data import Trials
 from .._math.linalg import invert
 from .._math.mde import Settings, Solution
@@ -125,7 +119,7 @@ class MinimumDivergence(CovarianceEstimator):
             warn(
                 f"The weights of {name} collapsed: at beta={solution.beta:.3g} the "
                 f"effective number is {effective:.1f} of {count}. Use a smaller beta"
-                + ("." if self.beta == "auto" else ", or beta='auto'."),
+                + ("." if self.beta == "auto" else ", or beta='auto'.")
             )
 
 

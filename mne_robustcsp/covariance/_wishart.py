@@ -189,11 +189,7 @@ class WishartMDE(MinimumDivergence):
         return None, trials.means() if self.centers else None
 
     def _pool(
-        self,
-        trials: Trials,
-        matrices: np.ndarray,
-        means: Any,
-        units: np.ndarray,
+        self, trials: Trials, matrices: np.ndarray, means: Any, units: np.ndarray
     ) -> tuple[np.ndarray, Any]:
         """Return the covariance and the mean of each group."""
         members = [units == unit for unit in range(units.max() + 1)]

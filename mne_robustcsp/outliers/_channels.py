@@ -56,8 +56,8 @@ def summarize_channels(
         raise TypeError(f"Pass mne.Epochs or mne.io.Raw, got {type(inst).__name__}.")
     with computing():
         trials = read_to_judge(inst, n_windows=_MOST_WINDOWS, picks=picks)
-        band = flattening(trials)[0] or trials.band
-        reasons, shares = _faults(trials.limited_to(band))
+        trials = trials.limited_to(flattening(trials)[0] or trials.band)
+        reasons, shares = _faults(trials)
     columns = {"is_bad": reasons != "", "reason": reasons, "share": shares}
     return pd.DataFrame(columns, pd.Index(trials.channels.names, name="channel"))
 

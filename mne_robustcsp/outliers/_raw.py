@@ -63,8 +63,6 @@ def _changes(
 ) -> Iterator[tuple[int, np.ndarray, str]]:
     """Yield the start, the change and the reason of each window that needs repair."""
     channels, rows = spec.channels, spec.channels.locate(raw.info)
-    with muted():  # the Raw has been checked
-        sfreq = channels.rate_of(raw.info)
     for part in batches(len(starts), 8 * len(rows) * length):
         own = starts[part]
         block = raw.get_data(rows, own[0], own[-1] + length, verbose="error")
@@ -74,8 +72,8 @@ def _changes(
                 f"{raw.times[own[0] + sample]:.3f} s. Set such samples to NaN."
             )
         windows = np.array([block[:, start:][:, :length] for start in own - own[0]])
-        trials = Trials.of([windows], [np.arange(len(rows))], channels, length, sfreq)
-        with muted():
-            trials = spec.read(trials)
+        with muted():  # the Raw has been checked
+            sfreq, picks = channels.rate_of(raw.info), [np.arange(len(rows))]
+            trials = spec.read(Trials.of([windows], picks, channels, length, sfreq))
         for index, samples, _, reason in repairs(model, trials):
             yield own[index], samples - np.nan_to_num(windows[index]), reason

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.ndimage import binary_propagation, gaussian_filter1d
 
 from .._data import Band
-from .._math.linalg import RIDGE, covariances_of, diagonals, eigh, inverse_amplitudes
+from .._math.linalg import RIDGE, covariances_of, eigh, inverse_amplitudes
 from .._math.robust import median
 from ._clean import (
     BRIDGED,
@@ -118,9 +118,8 @@ class RepairModel:
     def clean(self) -> CleanCovariance:
         """The clean covariance, with its whitening and its limits."""
         (mean,) = self.mean + self.recurring
-        return CleanCovariance(
-            mean, self.floor, self.artifact_ratio, self.further_ratio
-        )
+        limits = self.floor, self.artifact_ratio, self.further_ratio
+        return CleanCovariance(mean, *limits)
 
     def repair(
         self, signals: np.ndarray, gaps: dict[int, np.ndarray], density: float = 1.0
@@ -146,9 +145,8 @@ class RepairModel:
         for trial in sorted({*np.flatnonzero(candidates | faulty).tolist(), *gaps}):
             # Single precision cannot subtract an artefact a thousand times the EEG.
             rise = (profiles[trial, VARIANCE] - self.log_variances).max()
-            signal = signals[trial].astype(
-                float if rise > np.log(1e6) else signals.dtype
-            )
+            dtype = float if rise > np.log(1e6) else signals.dtype
+            signal = signals[trial].astype(dtype)
             damage = Damage(np.zeros(signal.shape[1]), np.eye(len(signal)))
             if faulty[trial] or trial in gaps:
                 missing = flat[trial, :, None] | gaps.get(trial, False)
@@ -166,7 +164,7 @@ class RepairModel:
 
     def _faulty_channels(self, profiles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Flag (trials, channels) the flat signals, and the bridged ones."""
-        usual, live = self._profile, self.clean.variances > 0
+        usual, live = channel_profiles(self.mean)[0], self.clean.variances > 0
         (quiet,) = self.log_variances
         # A trial that is smaller on all channels alike is not flat, down to a limit.
         changes = (profiles[:, VARIANCE] - quiet)[:, live]
@@ -177,10 +175,6 @@ class RepairModel:
             live & is_flat(profiles, quiet + drop, self.flat),
             live & is_bridged(profiles, unique, usual[UNIQUE_FRACTION], self.bridged),
         )
-
-    @cached_property
-    def _profile(self) -> np.ndarray:
-        return channel_profiles(self.mean)[0]
 
     def _predict_missing(
         self, signal: np.ndarray, missing: np.ndarray, bridges: np.ndarray
@@ -201,8 +195,7 @@ class RepairModel:
             errors = np.c_[identity[:, channels], bridges]
             weighted = errors.T @ precision
             normal = weighted @ errors
-            diagonals(normal)[:] *= 1 + RIDGE / 100
-            diagonals(normal)[:] += np.finfo(float).tiny
+            normal += np.diag(RIDGE / 100 * normal.diagonal() + np.finfo(float).tiny)
             removed = errors @ np.linalg.solve(normal, weighted)
             signal[:, times] -= removed @ (signal[:, times] - offsets[:, times])
             kept += (identity - removed) * (len(times) / len(states))

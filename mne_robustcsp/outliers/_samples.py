@@ -53,8 +53,8 @@ def repairs(model: RepairModel, trials: Trials) -> Iterator[tuple[Any, ...]]:
             share, reason = float(np.mean(lost.get(row, 0))), "flat"
             if row in damage:
                 share, reason = max(share, damage[row].share), damage[row].reason
-            repaired = samples[row] + (signals[row] - before[row])
-            yield part.start + row, repaired, share, reason
+            change = signals[row] - before[row]
+            yield part.start + row, samples[row] + change, share, reason
 
 
 def _with_strong_hum_only(band: Band, trials: Trials) -> Band:

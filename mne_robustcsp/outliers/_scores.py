@@ -144,9 +144,8 @@ class OutlierModel:
             n_samples = round(density * trials.n_times)
             if band is None:
                 n_samples = len(frequencies_in(pass_band(trials), trials.n_times))
-            model, scores, segments = cls.fit_features(
-                features, classes[order], trials.n_times, n_samples, features_of
-            )
+            given = classes[order], trials.n_times, n_samples, features_of
+            model, scores, segments = cls.fit_features(features, *given)
             return replace(model, band=band), scores, segments
 
         # The candidates of a search differ only in what comes after this step.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, Self
 
@@ -51,11 +52,9 @@ class TrialRepair(TransformerMixin, EpochsEstimator, auto_wrap_output_keys=None)
     Attributes
     ----------
     rank_ : int
-        The number of dimensions in which clean trials have more than a trace of
-        variance.
+        The number of dimensions in which clean trials have more than a trace of power.
     bad_channels_ : dict of str to str
-        The channels that are bad in most of the fit's data, each with its reason as in
-        :func:`summarize_channels`.
+        The bad channels of :func:`summarize_channels`, each with its reason.
 
     See Also
     --------
@@ -102,7 +101,10 @@ class TrialRepair(TransformerMixin, EpochsEstimator, auto_wrap_output_keys=None)
             tolerance = check_number("tolerance", self.tolerance, _LEAST_TOLERANCE)
             options = {"picks": self.picks, "info": self.info}
             trials = read_to_judge(X, None, "auto", _MOST_WINDOWS, **options)
-            model = fit_to_samples(trials, _classes(trials, y))
+            codes = None
+            with suppress(TypeError, ValueError):  # y may be a regression's, or absent
+                codes = trials.with_labels(y).classes(minimum=1)[1]
+            model = fit_to_samples(trials, codes)
             self.repair_ = replace(
                 model,
                 artifact_ratio=tolerance * model.artifact_ratio,
@@ -208,9 +210,8 @@ class TrialRepair(TransformerMixin, EpochsEstimator, auto_wrap_output_keys=None)
             # Only the change is added: a model from an older file reads the samples
             # under the reference of its fit, which the output must not get.
             change = samples - trials.read_recorded([index], with_nan=True)[0]
-            out[index, rows] = np.where(
-                np.isnan(change), samples, out[index, rows] + change
-            )
+            changed = out[index, rows] + change
+            out[index, rows] = np.where(np.isnan(change), samples, changed)
         return shares
 
     def _findings(self) -> dict[str, str]:
@@ -219,11 +220,3 @@ class TrialRepair(TransformerMixin, EpochsEstimator, auto_wrap_output_keys=None)
         if sfreq and (edges := band.edges if band else self.input_.response):
             found["band"] = f"{edges[0] * sfreq:.3g}-{edges[1] * sfreq:.3g} Hz"
         return found
-
-
-def _classes(trials: Trials, y: Any) -> np.ndarray | None:
-    """Return each trial's class, from 0, or None if ``y`` holds no classes."""
-    try:
-        return trials.with_labels(y).classes(minimum=1)[1]
-    except (TypeError, ValueError):  # a pipeline may pass the targets of a regression
-        return None

@@ -68,8 +68,6 @@ class TopomapMixin:
         ----------
         %(topomap)s
 
-        Returns
-        -------
         %(figure)s
         """
         return self._draw("patterns_", info, components, ch_type, axes, show, kwargs)
@@ -93,8 +91,6 @@ class TopomapMixin:
         ----------
         %(topomap)s
 
-        Returns
-        -------
         %(figure)s
         """
         return self._draw("filters_", info, components, ch_type, axes, show, kwargs)

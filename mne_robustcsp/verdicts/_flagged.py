@@ -24,10 +24,7 @@ def drop_outliers(epochs: mne.BaseEpochs, *, verbose: Verbose = None) -> mne.Bas
         metadata go. Without that column, :func:`add_trial_weights` is called first.
     %(verbose)s
 
-    Returns
-    -------
-    epochs : mne.Epochs
-        The same object.
+    %(same_epochs)s
 
     Examples
     --------

@@ -77,10 +77,7 @@ def add_trial_weights(
     %(picks)s
     %(verbose)s
 
-    Returns
-    -------
-    epochs : mne.Epochs
-        The same object.
+    %(same_epochs)s
 
     See Also
     --------

@@ -46,8 +46,6 @@ def plot_decisions(
         colour. So are those whose description is a label.
     %(axes)s
 
-    Returns
-    -------
     %(figure)s
     """
     labels = _check(decisions, raw)

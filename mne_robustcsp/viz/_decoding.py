@@ -40,8 +40,6 @@ def plot_search(
         most values.
     %(axes)s
 
-    Returns
-    -------
     %(figure)s
     """
     check_is_fitted(search)
@@ -128,8 +126,6 @@ def plot_features(
         Labels of the test trials.
     %(axes)s
 
-    Returns
-    -------
     %(figure)s
     """
     if not isinstance(classifier, RobustCSPClassifier):
@@ -236,8 +232,6 @@ def plot_divergences(
         Any of ``"kl"``, ``"beta"``, ``"gamma"`` and ``"bhattacharyya"``.
     %(axes)s
 
-    Returns
-    -------
     %(figure)s
     """
     if not isinstance(csp, DivergenceCSP):

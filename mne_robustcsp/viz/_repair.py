@@ -46,8 +46,6 @@ def plot_repair(
     show : bool
         Whether to show the figure.
 
-    Returns
-    -------
     %(figure)s
 
     Examples

@@ -28,8 +28,6 @@ def plot_trial_weights(
         lack them, the default weights are computed; the Epochs are not changed.
     %(axes)s
 
-    Returns
-    -------
     %(figure)s
     """
     trials, table = with_verdicts(epochs)
@@ -60,8 +58,6 @@ def plot_weight_comparison(
         The one on the vertical axis.
     %(axes)s
 
-    Returns
-    -------
     %(figure)s
     """
     trials = read_to_judge(epochs)

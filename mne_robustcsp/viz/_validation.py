@@ -37,8 +37,6 @@ def plot_fake_label_test(
         What :func:`~mne_robustcsp.model_selection.fake_label_test` returned.
     %(axes)s
 
-    Returns
-    -------
     %(figure)s
     """
     keys = ["recording", "n_blocks", "validation"]
@@ -105,8 +103,6 @@ def plot_comparison(
     show : bool
         Whether to show the figure.
 
-    Returns
-    -------
     %(figure)s
     """
     scores = 100 * subject_scores(results, baseline, metric)
@@ -170,8 +166,6 @@ def plot_controls(
         What :func:`~mne_robustcsp.model_selection.control_scores` returned.
     %(axes)s
 
-    Returns
-    -------
     %(figure)s
     """
     check_columns(table, ["control", "roc_auc", "p_value"], "control_scores")

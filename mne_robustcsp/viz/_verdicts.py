@@ -47,8 +47,6 @@ def plot_verdicts(
         lack them, the default verdicts are computed; the Epochs are not changed.
     %(axes)s
 
-    Returns
-    -------
     %(figure)s
     """
     return finish(draw_verdicts(*with_verdicts(epochs), axes), show)
@@ -135,8 +133,6 @@ def plot_worst_trials(
     show : bool
         Whether to show the figure.
 
-    Returns
-    -------
     %(figure)s
     """
     n_trials = check_integer("n_trials", n_trials)

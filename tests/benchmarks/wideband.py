@@ -92,7 +92,7 @@ def baseline(subject, _):
 
 
 def channels(subject, args):
-    """MNE's local outlier factor gives no reason, so any mention of a channel counts."""
+    """MNE's local outlier factor gives no reason, so any mention counts."""
     rng = np.random.default_rng([args.seed, subject])
     for band in (8, 30), (1, 40), None:
         raw = eegbci.read_raw(subject, eegbci.RUNS[0], filtered=False).load_data()

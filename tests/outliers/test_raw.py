@@ -134,9 +134,9 @@ def test_a_larger_tolerance_is_milder():
 
 def test_what_cannot_be_repaired_is_refused():
     raw = recording(40)
-    with pytest.raises(ValueError, match=r"too short.*has 4"):
+    with pytest.raises(ValueError, match=r"too short.* 10 stretches of 2 s"):
         TrialRepair().fit(raw.copy().crop(0, 9))
-    with pytest.raises(ValueError, match=r"BAD.*has 0"):
+    with pytest.raises(ValueError, match="BAD annotation"):
         TrialRepair().fit(raw.copy().set_annotations(mne.Annotations(0, 39, "bad")))
     repair = TrialRepair().fit(raw)
     for method in repair.fit, repair.transform, repair.get_repair_log:

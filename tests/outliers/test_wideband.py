@@ -54,7 +54,7 @@ def test_slow_signals_are_left_alone():
 
 
 @pytest.mark.parametrize("kind", ["blink", "glance"])
-@pytest.mark.parametrize("band", BANDS)
+@pytest.mark.parametrize("band", [(1, 40), (0.1, 30), (0.3, 20), None])
 def test_eye_movements_are_flagged_and_repaired(band, kind):
     clean = cut(recording(band=band))
     spoiled, is_bad = with_eyes(band, kind)
