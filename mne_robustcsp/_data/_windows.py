@@ -40,8 +40,8 @@ def windows_of(raw: mne.io.BaseRaw, most: int, only_good: bool = True) -> mne.Ep
                 f"The Raw is too short to learn from. Pass {_FEWEST_WINDOWS} stretches "
                 f"of {window_length(raw) / sfreq:g} s without a BAD annotation."
             )
-        count = len(windows.events)
-        return windows[np.unique(np.linspace(0, count - 1, most).round().astype(int))]
+        spread = np.linspace(0, len(windows.events) - 1, most).round().astype(int)
+        return windows[np.unique(spread)].load_data()
 
 
 def read_to_judge(

@@ -15,6 +15,7 @@ from .._warnings import muted, warn
 from ._repair import RepairModel
 from ._samples import repairs
 
+_SHORTEST = 16  # samples between two joins; fewer show nothing, and stay as they are
 _PAUSE = 8  # changes less than a window over this apart make one stretch
 
 
@@ -25,7 +26,7 @@ def repair_raw(
     rows, sfreq = spec.channels.locate(raw.info), raw.info["sfreq"]
     out, stretches, n_nan = raw.copy().load_data(verbose="error"), [], 0
     for first, stop in between_joins(raw):
-        if (length := min(window_length(raw), stop - first)) < 2:
+        if (length := min(window_length(raw), stop - first)) < _SHORTEST:
             continue
         starts = np.r_[first : stop - length : length // 2, stop - length]
         taper = np.sin(np.pi * (np.arange(length) + 0.5) / length) ** 2

@@ -38,13 +38,14 @@ def repair_samples(model: RepairModel, trials: Trials) -> Trials:
 
 def repairs(model: RepairModel, trials: Trials) -> Iterator[tuple[Any, ...]]:
     """Yield each repaired trial's index, samples, share that was rebuilt and reason."""
-    aside = model.band and model.band.at_rate(trials.sfreq)
+    trials = trials.limited_to(model.band or trials.band)
     if model.judged and (judged := model.judged.at_rate(trials.sfreq)) != model.judged:
         model = replace(model, judged=judged)
     density = min(model.density * trials.rate_ratio, 1.0)
     for part in trials.batches():
         samples, signals, lost = _read_batch(trials, part)
-        signals = aside.without_trends(samples) if aside else signals
+        if model.band and trials.band:
+            signals = trials.band.without_trends(samples)
         lost = {row - part.start: each for row, each in lost.items()}
         gaps = {row: long_gaps(each, density) for row, each in lost.items()}
         before = signals.copy()

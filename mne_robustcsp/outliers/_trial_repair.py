@@ -111,6 +111,8 @@ class TrialRepair(TransformerMixin, EpochsEstimator, auto_wrap_output_keys=None)
                 further_ratio=tolerance * model.further_ratio,
             )
             self.input_, self.rank_ = InputSpec.fit(trials), model.clean.rank
+            if self.input_.response:  # so that later data are checked for this filter
+                self.input_.band = None
             self.bad_channels_ = bad_channels(trials.limited_to(model.judged))
         return self
 

@@ -142,6 +142,8 @@ def test_what_cannot_be_repaired_is_refused():
     for method in repair.fit, repair.transform, repair.get_repair_log:
         with pytest.raises(TypeError, match="Evoked"):
             method(cut(raw).average())
+    with pytest.raises(TypeError, match="complex"):
+        repair.transform(raw.copy().apply_hilbert())
     raw["C4", 640:641] = np.inf
     with pytest.raises(ValueError, match=r"C4 has infinity at 5\.000 s"):
         repair.transform(raw)
