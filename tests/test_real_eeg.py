@@ -7,9 +7,9 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.model_selection import ShuffleSplit, cross_val_score
 from sklearn.pipeline import make_pipeline
 
-from mne_robustcsp import RobustCSP, RobustCSPClassifier, add_trial_weights
+from mne_robustcsp import RobustCSP, RobustCSPClassifier, TrialRepair, add_trial_weights
 from mne_robustcsp.simulation import add_artifacts
-from tests.benchmarks import accuracy, detectors, methods, outliers
+from tests.benchmarks import accuracy, detectors, methods, outliers, wideband_data
 from tests.helpers import cosines
 
 
@@ -99,3 +99,13 @@ def test_small_classes_keep_their_ordinary_trials(real_eeg, subject, size):
     is_ordinary = pooled.metadata["trial_weight"] > 0.7
     assert is_ordinary.sum() > 20
     assert table["trial_weight"][is_ordinary].min() > 0.7
+
+
+def test_repair_of_eeg_that_is_filtered_for_evoked_responses(real_eeg):
+    versions, rows = wideband_data.versions(49, 0.1, 30, baseline=0.1)
+    before = [each.get_data() for each in versions]
+    after = [TrialRepair().fit_transform(each).get_data() for each in versions]
+    figures = wideband_data.measure(before, after, rows)
+    assert figures["response kept"] == pytest.approx(100, abs=3)
+    assert figures["trials changed"] < 5
+    assert figures["artefact left"] < 15

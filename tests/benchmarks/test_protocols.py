@@ -12,7 +12,16 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from mne_robustcsp.simulation import add_artifacts, simulate_motor_imagery
 
-from . import accuracy, lab_accuracy, labs, methods, nuisances, outliers, spoiling
+from . import (
+    accuracy,
+    lab_accuracy,
+    labs,
+    methods,
+    nuisances,
+    outliers,
+    spoiling,
+    wideband_data,
+)
 
 CLASSES = ["--conditions", "left_hand", "right_hand", "--window", "0.2", "1.4"]
 
@@ -157,3 +166,18 @@ def test_hum_has_its_size_and_frequency(epochs):
     frequencies = np.fft.rfftfreq(len(epochs.times), 1 / epochs.info["sfreq"])
     assert_allclose(frequencies[spectrum.argmax(axis=-1)], 20)
     assert_allclose(2 * spectrum.max(axis=-1), 1e-3, rtol=0.5)
+
+
+def test_wideband_figures_of_cleaners_with_known_effects(epochs):
+    X, rows = epochs.get_data(), np.arange(8)
+    noise = X.std() * np.random.default_rng(0).standard_normal(X.shape)
+    noise[8:] = 0
+    before = [X, X + X[0], X + noise]
+    names = "response kept", "trials changed", "artefact left"
+    for after, expected in [
+        (before, (100, 0, 100)),
+        ([X, X + X[0] / 2, X + noise / 2], (50, 0, 25)),
+        ([X / 2, X / 2, X], (0, 100, 0)),
+    ]:
+        figures = wideband_data.measure(before, after, rows)
+        assert [figures[name] for name in names] == pytest.approx(expected, abs=1e-9)

@@ -36,7 +36,7 @@ def read(subject, low, high):
     return mne.Epochs(raw, events, None, 0.5, 3.5, baseline=None, preload=True)
 
 
-epochs = read(29, 1, 40)
+epochs = read(25, 1, 40)
 repaired = TrialRepair().fit_transform(epochs)
 count = (repaired.metadata["repaired_share"] > 0).sum()
 print(f"{count} of {len(epochs)} trials were changed.")
@@ -44,7 +44,7 @@ viz.plot_repair(epochs, repaired, show=False)
 
 # %%
 # The largest changes are blinks, which are rare in this person. Blinks that come in
-# most trials count as normal, and stay.
+# many trials count as normal, and stay.
 #
 # Is the rebuilt signal right?
 # ----------------------------
@@ -76,7 +76,7 @@ models = {
 rows = []
 for subject in (1, 29, 49):
     epochs = read(subject, 8, 30)
-    for percent in (0, 20, 50, 100):
+    for percent in (0, 20, 100):
         X = add_artifacts(epochs, percent / 100, random_state=subject).get_data()
         for name, model in models.items():
             auc = cross_val_score(
