@@ -10,7 +10,7 @@ import numpy as np
 
 from .._math.robust import effective_count, median
 from ._band import Band, frequencies_in
-from ._spectrum import pass_band, wide_band
+from ._spectrum import pass_band, usual_edges, wide_band
 from ._trials import Trials
 
 # The spectrum that is aimed at is flat up to so many cycles per trial, and has equal
@@ -21,10 +21,7 @@ _LEAST_GAIN = 1.2  # in independent samples; white noise gains less by chance
 
 
 def flattening(trials: Trials) -> tuple[Band | None, float]:
-    """Return a band that evens out the trials, if needed, and their density.
-
-    The density is the number of independent samples per sample.
-    """
+    """Return any band that evens out the trials, and independent samples per sample."""
     low, high = pass_band(trials)
     if (band := wide_band(trials)) is None:
         return None, 2 * (high - low)
@@ -35,10 +32,10 @@ def flattening(trials: Trials) -> tuple[Band | None, float]:
         return np.sum(power / np.where(totals > 0, totals, 1), axis=1)
 
     found = trials.limited_to(None).map(spectra)
-    found = found[found.any(axis=1)]
-    power = (median(found) if len(found) else np.ones(found.shape[1])) + 1e-30
+    power = median(found[found.any(axis=1) | ~found.any()]) + 1e-30
     frequencies = frequencies_in(band.edges, trials.n_times)
     excess = power * (frequencies + _KNEE / trials.n_times)
+    high = min(high, usual_edges(trials)[1])  # or an artefact could add a stop band
     decoded = excess[(frequencies >= low) & (frequencies <= high)]
     decoded = decoded if len(decoded) else excess
     # In a short trial, taking out hum empties many cosines.

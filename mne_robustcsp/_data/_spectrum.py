@@ -78,8 +78,7 @@ def in_band(trials: Trials, band: Any = "auto") -> Trials:
 def wide_band(trials: Trials) -> Band | None:
     """Return the band of the trials if it is wide, without what a baseline changes."""
     slowest = _SLOWEST_COSINE / (2 * trials.n_times)
-    has_trends = _has_trends(trials) and not _is_slow(trials)
-    low, high = trials.band.edges if trials.band else _data_edges(trials, has_trends)
+    low, high = trials.band.edges if trials.band else usual_edges(trials)
     if high < 2 * slowest or max(high / _WIDE_RATIO, slowest) < low:
         return None
     edges = max(low, slowest) if trials.band else slowest, high
@@ -196,11 +195,17 @@ def _check_band(band: Any, sfreq: float | None) -> tuple[float, float]:
 
 
 def _data_edges(trials: Trials, has_trends: bool = False) -> tuple[float, float]:
-    """Measure the band that most trials hold.
+    """Measure the band that the trials hold.
 
     An Info may be silent, or have the amplifier's settings. Even a filter's edges leave
     out its transition bands, in which a narrow filter keeps much of a rhythm.
     """
+    return spectrum_edges(_spectra(trials, has_trends).sum(axis=0))
+
+
+def usual_edges(trials: Trials) -> tuple[float, float]:
+    """Measure the band that most trials hold, apart from any drift and hum."""
+    has_trends = _has_trends(trials) and not _is_slow(trials)
     return spectrum_edges(median(_spectra(trials, has_trends)))
 
 

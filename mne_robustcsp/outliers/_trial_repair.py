@@ -99,9 +99,8 @@ class TrialRepair(TransformerMixin, EpochsEstimator, auto_wrap_output_keys=None)
         """
         with self._fitting(self.verbose):
             tolerance = check_number("tolerance", self.tolerance, _LEAST_TOLERANCE)
-            options = {"picks": self.picks, "info": self.info}
-            trials = read_to_judge(X, None, "auto", _MOST_WINDOWS, **options)
-            codes = None
+            options, codes = {"picks": self.picks, "info": self.info}, None
+            trials = read_to_judge(X, n_windows=_MOST_WINDOWS, **options)
             with suppress(TypeError, ValueError):  # y may be a regression's, or absent
                 codes = trials.with_labels(y).classes(minimum=1)[1]
             model = fit_to_samples(trials, codes)
