@@ -310,9 +310,9 @@ def _as_array(X: Any) -> np.ndarray:
     if not isinstance(first, np.ndarray):
         if isinstance(first, mne.io.BaseRaw):
             raise TypeError(
-                f"Got Raw. {_WANTED}; mne.Epochs(raw, ...) cuts trials. To decode a "
-                "continuous recording with a fitted classifier, call "
-                "mne_robustcsp.online.decode_raw(classifier, raw)."
+                f"Got Raw. {_WANTED}; mne.Epochs(raw, ...) cuts trials. TrialRepair "
+                "takes a Raw, but no list of them. To decode a Raw with a fitted "
+                "classifier, call mne_robustcsp.online.decode_raw(classifier, raw)."
             )
         if isinstance(first, mne.Evoked):
             raise TypeError(f"Got Evoked, an average without trials. {_WANTED}.")

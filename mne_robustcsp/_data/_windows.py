@@ -41,7 +41,10 @@ def windows_of(raw: mne.io.BaseRaw, most: int, only_good: bool = True) -> mne.Ep
                 f"of {window_length(raw) / sfreq:g} s without a BAD annotation."
             )
         spread = np.linspace(0, len(windows.events) - 1, most).round().astype(int)
-        return windows[np.unique(spread)].load_data()
+        windows = windows[np.unique(spread)].load_data()
+    data = windows.get_data(copy=False)
+    data[np.isinf(data)] = np.nan  # or an error would name an epoch, and not a time
+    return windows
 
 
 def read_to_judge(

@@ -59,10 +59,7 @@ def repairs(model: RepairModel, trials: Trials) -> Iterator[tuple[Any, ...]]:
 
 
 def _with_strong_hum_only(band: Band, trials: Trials) -> Band:
-    """Keep the lines of hum that hold half of the power.
-
-    What is taken for hum may stay, and with it a part of any artefact.
-    """
+    """Keep only hum with half of the power, since what is hum escapes the repair."""
     samples = trials.read_without_gaps(trials.batches()[0])[0]
     signals = samples[:, :: max(samples.shape[1] // 8, 1)]
 

@@ -145,8 +145,11 @@ def test_what_cannot_be_repaired_is_refused():
     with pytest.raises(TypeError, match="complex"):
         repair.transform(raw.copy().apply_hilbert())
     raw["C4", 640:641] = np.inf
-    with pytest.raises(ValueError, match=r"C4 has infinity at 5\.000 s"):
-        repair.transform(raw)
+    for method in repair.transform, repair.fit_transform:
+        with pytest.raises(ValueError, match=r"C4 has infinity at 5\.000 s"):
+            method(raw)
+    with pytest.raises(TypeError, match="a Raw, but no list of them"):
+        repair.fit([raw, raw])
 
 
 def test_verdicts_from_before_a_repair_are_called_stale():
