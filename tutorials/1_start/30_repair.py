@@ -36,7 +36,7 @@ def read(subject, low, high):
     return mne.Epochs(raw, events, None, 0.5, 3.5, baseline=None, preload=True)
 
 
-epochs = read(25, 1, 40)
+epochs = read(65, 1, 40)
 repaired = TrialRepair().fit_transform(epochs)
 count = (repaired.metadata["repaired_share"] > 0).sum()
 print(f"{count} of {len(epochs)} trials were changed.")
@@ -49,7 +49,7 @@ viz.plot_repair(epochs, repaired, show=False)
 # Is the rebuilt signal right?
 # ----------------------------
 # Let C3 die in one trial, and compare its repair with what it really recorded. Close
-# electrodes see nearly the same sources, so with 64 of them little is lost.
+# electrodes see nearly the same sources, so most of the signal comes back.
 damaged, channel = epochs.copy(), epochs.ch_names.index("C3")
 damaged.get_data(copy=False)[0, channel] = 0
 rebuilt = TrialRepair().fit_transform(damaged)

@@ -41,6 +41,9 @@ print(log.nlargest(5, "removed").round(2))
 viz.plot_repair(raw, clean, n_trials=2, show=False)
 
 # %%
+# A jump on a few electrodes is taken out. A slow swing of the whole cap is more like
+# ordinary EEG, and only a part of it goes.
+#
 # The evoked response
 # -------------------
 # The cue is a target on a screen. The response to it keeps its shape and its peak. The
