@@ -9,6 +9,7 @@ import pytest
 
 from tests.benchmarks.methods import DEFAULT, MNE, TANGENT
 from tests.benchmarks.transfer import POOLED, WITH_PRIOR
+from tests.benchmarks.wideband import CLEANERS
 
 ROOT = Path(__file__).parents[1]
 README = (ROOT / "README.rst").read_text(encoding="utf-8")
@@ -68,6 +69,14 @@ def figures_of(places):
 def test_tables(start, places):
     (line,) = [line for line in README.splitlines() if line.startswith(start)]
     assert [float(each) for each in re.findall(r"\d+\.\d", line)] == figures_of(places)
+
+
+@pytest.mark.parametrize("name", CLEANERS)
+def test_cleaners(name):
+    rows = results("wideband_cleaning").loc["1-40 Hz"].set_index("method")
+    row = rows.loc[name, ["response kept", "trials changed", "artefact left", "ms"]]
+    (line,) = re.findall(rf"^`*{name}`* +([\d. ]+)$", README, re.MULTILINE)
+    assert line.split() == [f"{each:.1f}" for each in row / [1, 1, 1, 1000]]
 
 
 def test_speed():
