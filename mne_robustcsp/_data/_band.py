@@ -156,11 +156,13 @@ def cosines_in(signals: np.ndarray, edges: np.ndarray) -> np.ndarray:
     return dct(signals, norm="ortho")[..., first:stop] / n_times**0.5
 
 
-def baseband_in(signals: np.ndarray, edges: np.ndarray, dtype: Any) -> np.ndarray:
+def baseband_in(
+    signals: np.ndarray, edges: np.ndarray, length: int, dtype: Any
+) -> np.ndarray:
     """Return :func:`to_baseband` of :func:`cosines_in`, where possible in one step."""
     first, stop = cosine_range(edges, n_times := signals.shape[-1])
-    if stop - first > MOST_MATRIX_BINS:
-        return to_baseband(cosines_in(signals.astype(dtype, copy=False), edges))
+    if length > MOST_MATRIX_BINS:
+        return to_baseband(cosines_in(signals.astype(dtype, copy=False), edges), length)
     # Every other cosine is symmetric about the middle of a trial, and the rest are
     # antisymmetric. So folding the signals there halves the work, before and after.
     maps, rows = _half_maps(n_times, first, stop, dtype), signals.reshape(-1, n_times)
@@ -173,14 +175,15 @@ def baseband_in(signals: np.ndarray, edges: np.ndarray, dtype: Any) -> np.ndarra
     return result.reshape(*signals.shape[:-1], -1)
 
 
-def to_baseband(coefficients: np.ndarray) -> np.ndarray:
+def to_baseband(coefficients: np.ndarray, length: int | None = None) -> np.ndarray:
     """Return the fewest samples that hold a band's cosines, with the same covariance.
 
-    The band is shifted down to frequency 0, which leaves its envelope as it is.
+    The band is shifted down to frequency 0, which leaves its envelope as it is. Above
+    ``MOST_MATRIX_BINS``, a greater ``length`` can be asked for.
     """
-    count = coefficients.shape[-1]
+    count = length or coefficients.shape[-1]
     if count > MOST_MATRIX_BINS:
-        return idct(coefficients * count**0.5, norm="ortho", overwrite_x=True)
+        return idct(coefficients * count**0.5, n=count, norm="ortho", overwrite_x=True)
     return coefficients @ _synthesis(count, coefficients.dtype)
 
 
@@ -189,7 +192,8 @@ def from_baseband(signals: np.ndarray) -> np.ndarray:
     count = signals.shape[-1]
     if count > MOST_MATRIX_BINS:
         return dct(signals, norm="ortho") / count**0.5
-    return signals @ (_synthesis(count, signals.dtype).T / count)
+    analysis = _synthesis(count, signals.dtype).T.copy() / count
+    return np.tensordot(signals, analysis, 1)
 
 
 def cosine_basis(n_times: int, bins: np.ndarray) -> np.ndarray:

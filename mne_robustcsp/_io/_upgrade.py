@@ -283,7 +283,7 @@ def _sample_repair(node: Node) -> RepairModel:
 def _filter_bank(node: Node) -> FilterBank:
     reader = node.get("reader") or node["steadier"]
     shared = _fields(node, "slopes", "intercepts", "n_classes")
-    shared["terms"] = list(map(_term, node["scorers"]))
+    shared |= {"terms": list(map(_term, node["scorers"])), "pads": False}
     if reader["class"] == "Steadier":
         return Format2FilterBank(reader["edges"], mean=reader["mean"], **shared)
     repairs, repair = reader["weigher"] is not None, _repair(reader["repairer"])
@@ -325,7 +325,9 @@ def _group(node: Node) -> Group:
         slope = SlopePrior(**_fields(rules["slope"]))
     is_format_3 = rules.get("class") == "PriorRules"
     ridge = PooledRidge if is_format_3 else Format2Ridge
-    decoder = (FilterBank if is_format_3 else Format2FilterBank)(np.empty(0))
+    decoder = (FilterBank if is_format_3 else Format2FilterBank)(
+        np.empty(0), pads=False
+    )
     decoder.short_window_exponent = rules.get("short_window_exponent", 0.5)
     return Group(
         [Recording(**_fields(each)) for each in node["recordings"]],

@@ -8,6 +8,7 @@ from .linalg import (
     apply_to_eigenvalues,
     diagonals,
     filtered_power,
+    leading_eigenvectors,
     weighted_mean,
     whitener,
     with_ridge,
@@ -59,11 +60,9 @@ def leading_filters(means: np.ndarray) -> np.ndarray:
 
     The sum of the means says nothing about labels, so all share that of the first.
     """
-    whiten = np.linalg.inv(np.linalg.cholesky(means[0].sum(axis=0)))
-    differences, size = whiten @ (means[:, 1] - means[:, 0]) @ whiten.T, len(whiten)
-    best = {"range": "I", "il": max(size - N_COMPONENTS, 0) + 1, "iu": size}
-    found = [lapack.dsyevr(d @ d, **best)[1].T for d in differences]
-    return np.flip(found, axis=1) @ whiten
+    whiten = lapack.dtrtri(np.linalg.cholesky(means[0].sum(axis=0)), lower=True)[0]
+    differences = whiten @ (means[:, 1] - means[:, 0]) @ whiten.T
+    return [leading_eigenvectors(d @ d, N_COMPONENTS) for d in differences] @ whiten
 
 
 def tikhonov_penalty(covariances: np.ndarray, strength: float) -> np.ndarray:

@@ -104,6 +104,14 @@ def eigh(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return values, vectors
 
 
+def leading_eigenvectors(matrix: np.ndarray, count: int) -> np.ndarray:
+    """Return as rows those of the largest eigenvalues, the largest first."""
+    first, solve = max(len(matrix) - count, 0) + 1, get_lapack_funcs("syevr", (matrix,))
+    # Inverse iteration refines the vectors, so rough eigenvalues do.
+    rough = 1e-7 * np.abs(matrix).max()
+    return solve(matrix, range="I", il=first, abstol=rough)[1].T[::-1]
+
+
 def apply_to_eigenvalues(
     matrices: np.ndarray, function: Callable[[np.ndarray], np.ndarray]
 ) -> np.ndarray:
@@ -123,7 +131,7 @@ def whitener(matrix: np.ndarray) -> np.ndarray:
 def filtered_power(filters: np.ndarray, matrices: np.ndarray) -> np.ndarray:
     """Return w C wᵀ for every covariance C (first axis) and filter w (second axis)."""
     # Rounding can take the variance along a null direction below 0.
-    return np.einsum("jck,kc->jk", matrices @ filters.T, filters).clip(0)
+    return np.vecdot(filters @ matrices, filters).clip(0)
 
 
 def condition_number(matrix: np.ndarray) -> float:

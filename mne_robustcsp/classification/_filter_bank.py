@@ -13,9 +13,11 @@ from itertools import compress, pairwise
 from typing import Any
 
 import numpy as np
+from scipy.fft import next_fast_len
 from scipy.ndimage import gaussian_filter1d
 
 from .._data import (
+    MOST_MATRIX_BINS,
     Cosines,
     Subspace,
     Trials,
@@ -62,6 +64,8 @@ class FilterBank:
     slopes: Any = None
     intercepts: Any = 0.0
     n_classes: int = 2
+    #: Whether a baseband of many samples gets a length that is quick to transform.
+    pads: bool = True
     temperature: float = 1.0
     #: Normalised features already shrink a noisy window's score by about a square root.
     short_window_exponent: float = 0.5
@@ -72,13 +76,13 @@ class FilterBank:
         """Return the decoder with a repair for these trials, and them with weights.
 
         A repaired trial counts by the share that is left of it. It counts less, as does
-        any outlier, if it is still far from clean signal in this band.
+        any outlier, if it still has far more power than clean signal in this band.
         """
         variances = scored.trials.subspace.channel_variances
         smallest, largest = np.sqrt([variances[variances > 0].min(), variances.max()])
         gains = (variances > 0) / np.sqrt(smallest * largest)
         # Single precision halves the time of a fit. Later trials are few.
-        signals, frequencies, gaps = _read_band(trials, self.edges, gains, np.float32)
+        signals, frequencies, gaps = _read_band(trials, self, gains, np.float32)
         weights, is_outlier = scored.weights, scored.scores > OUTLIER_THRESHOLD
         damage: dict[int, Damage] = {}
         if self.repairs:
@@ -89,12 +93,10 @@ class FilterBank:
                 codes = per_class(scores).argmax(axis=1)
             repair, damage = RepairModel.fit(signals, gaps, 1.0, codes, is_labelled)
             weights = np.ones(len(signals))
-            if rows := sorted({*damage, *np.flatnonzero(is_outlier).tolist()}):
-                kept = {trial: each.kept for trial, each in damage.items()}
-                deviances = repair.clean.relative_deviances(signals, rows, kept)
-                weights[rows] = scored.model.weights(deviances - 1)
-                weights[list(damage)] *= [1 - each.share for each in damage.values()]
-                weights = weights.clip(LEAST_WEIGHT)
+            for trial in {*damage, *np.flatnonzero(is_outlier).tolist()}:
+                left = 1 - damage[trial].share if trial in damage else 1
+                excess = repair.clean.relative_power(signals[trial])
+                weights[trial] = max(left * scored.model.weights(excess), LEAST_WEIGHT)
         else:
             mean = mean_scatter(signals, weights)[None] / signals.shape[-1]
             repair = RepairModel(mean, np.full(mean.shape[:2], -np.inf))
@@ -142,7 +144,7 @@ class FilterBank:
 
     def read(self, trials: Trials) -> tuple[Cosines, dict[int, float]]:
         """Return later trials repaired, and the weight of each that repair saved."""
-        signals, frequencies, gaps = _read_band(trials, self.edges, self.gains, float)
+        signals, frequencies, gaps = _read_band(trials, self, self.gains, float)
         damage = self.repair.repair(signals, gaps) if self.repairs else {}
         saved = compress(damage, self.repair.is_sound(signals[list(damage)]))
         weights = {each: max(1 - damage[each].share, LEAST_WEIGHT) for each in saved}
@@ -168,7 +170,8 @@ class FilterBank:
         for part in parts:
             signals[part] = from_baseband(signals[part] * gains[part, None])
         kept = {trial: each.kept for trial, each in damage.items()}
-        return Cosines(signals, frequencies, kept, 1 / self.gains.max())
+        cosines = signals[..., : len(frequencies)]
+        return Cosines(cosines, frequencies, kept, 1 / self.gains.max())
 
     def class_scores(self, scores: list[np.ndarray]) -> np.ndarray:
         """Return (trials, classes), or (trials, 1) for two, from each term's scores."""
@@ -233,15 +236,17 @@ def score_training_trials(trials: Trials, decoded: Trials) -> TrialScores:
 
 
 def _read_band(
-    trials: Trials, edges: np.ndarray, gains: np.ndarray, dtype: Any
+    trials: Trials, bank: FilterBank, gains: np.ndarray, dtype: Any
 ) -> tuple[np.ndarray, np.ndarray, dict[int, np.ndarray]]:
     """Return the band as the fewest samples that hold it, times the channels' gains.
 
     Also return the frequencies of its cosines, and the long gaps among those samples.
     """
-    band, edges, gaps = trials.band, edges * trials.rate_ratio, {}
+    band, edges, gaps = trials.band, bank.edges * trials.rate_ratio, {}
     frequencies = frequencies_in(edges, trials.n_times)
     count, n_times = len(frequencies), trials.n_times
+    if bank.pads and count > MOST_MATRIX_BINS:
+        count = next_fast_len(count, real=True)
     times = (2 * np.arange(count) + 1) * n_times // (2 * count)
     signals = np.empty((*trials.shape[:2], count), dtype)
     is_band = band is not None and tuple(edges[[0, -1]]) == band.edges
@@ -256,9 +261,9 @@ def _read_band(
         with np.errstate(invalid="ignore", over="ignore"):
             if known is None or lost:
                 limited = samples if band is None else band.limit(samples)
-                found = baseband_in(limited, edges, precision)
+                found = baseband_in(limited, edges, count, precision)
             else:
-                found = to_baseband(known[trials.rows[part]].astype(precision))
+                found = to_baseband(known[trials.rows[part]].astype(precision), count)
             found *= gains[:, None].astype(precision)
             if not max(found.max(), -found.min()) < _LARGEST:
                 trials[part].check_finite(samples.sum(axis=(1, 2)))

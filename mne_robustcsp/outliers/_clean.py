@@ -20,10 +20,8 @@ from scipy.linalg import get_lapack_funcs
 from .._math.linalg import (
     RIDGE,
     cached_blocks,
-    covariances_of,
     diagonals,
     inverse_amplitudes,
-    log_determinants,
 )
 from .._math.robust import distances_from_median, median
 
@@ -53,8 +51,6 @@ class CleanCovariance:
     artifact_ratio: float = 4.0
     #: The same for further directions, once a trial is known to have an artefact.
     further_ratio: float = 1.5
-    #: Added to whitened variances for a deviance, because a trial may lack rank.
-    ridge: float = 0.1
 
     def __post_init__(self) -> None:
         self.variances = self.mean.diagonal().clip(0)  # rounding can make one negative
@@ -124,28 +120,10 @@ class CleanCovariance:
             result[trial] = patterns * powers.clip(0) @ patterns.T
         return result
 
-    def relative_deviances(
-        self, signals: np.ndarray, trials: list[int], kept: dict[int, np.ndarray]
-    ) -> np.ndarray:
-        """Return some trials' Wishart deviances from the mean, over the median one.
-
-        What a repair has not ``kept`` of a trial is filled in from the mean.
-        """
-        ranked = np.argsort(distances_from_median(np.vecdot(signals, signals)))
-        rows = [*trials, *evenly(ranked, 7)]  # a few trials give the median
-        whiten, mean = (each.astype(signals.dtype) for each in (self.whiten, self.mean))
-        white = covariances_of(whiten @ signals[rows]).astype(float)
-        usual = np.vecdot(self.whiten @ self.mean, self.whiten)
-        for covariance, trial in zip(white, rows, strict=True):
-            if trial in kept:
-                left = whiten @ kept[trial].astype(signals.dtype)
-                covariance += np.diag(usual) - left @ mean @ left.T
-        usual = usual.clip(0) + self.ridge
-        diagonals(white)[:] += self.ridge
-        logdets = log_determinants(white, usual) - np.log(usual).sum()
-        deviances = (diagonals(white) / usual - 1).sum(axis=1) - logdets
-        asked, typical = np.split(deviances, [len(trials)])
-        return asked / max(median(typical), self.ridge)
+    def relative_power(self, signal: np.ndarray) -> np.ndarray:
+        """Return a trial's power after whitening, over that of clean signal."""
+        usual = np.vdot(self.whiten @ self.mean, self.whiten) + RIDGE
+        return np.square(self.whiten @ signal).sum(axis=0).mean() / usual
 
     def refitted(
         self, covariances: np.ndarray, counted: np.ndarray | float = 1.0

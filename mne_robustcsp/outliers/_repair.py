@@ -92,20 +92,21 @@ class RepairModel:
         """
         codes = np.zeros(len(signals), int) if codes is None else codes
         even = signals if judged is None else judged.limit(signals)
-        covariances, n_samples = covariances_of(even), density * signals.shape[-1]
+        n_samples = density * signals.shape[-1]
+        clean, covariances = _fit_to_pieces(even, n_samples)
         profiles = channel_profiles(covariances)
         quiet = usual_log_variance(profiles, 0.25)
-        clean = _fit_to_pieces(even, covariances, n_samples)
         for _ in range(1 if judged is None else _ROUNDS):
             candidates = clean.candidates(covariances, n_samples)
             intact = ~candidates & ~is_flat(profiles, quiet).any(axis=1)
             if intact.sum() >= len(signals) / 3:
                 clean = clean.refitted(covariances, intact)
-        candidates[candidates] = clean.candidates(covariances[candidates], n_samples)
         model = cls(clean.mean[None], quiet[None], density, judged)
         model.least_peak, model.follows_prediction = model.artifact_ratio, True
         if judged is not None:  # the slow waves of clean EEG exceed a lower limit
             model.further_ratio = model.artifact_ratio
+        clean = model.clean
+        candidates[candidates] = clean.candidates(covariances[candidates], n_samples)
         found = model.repaired(signals, profiles, candidates, gaps, density)
         damage = {trial: each for trial, (_, each) in found.items()}
         recurring = recurring_sources(damage, covariances, clean, codes, by_class_only)
@@ -291,21 +292,21 @@ class RepairModel:
 
 
 def _fit_to_pieces(
-    signals: np.ndarray, covariances: np.ndarray, n_samples: float
-) -> CleanCovariance:
-    """Estimate the clean covariance, from pieces of trials if there are few channels.
+    signals: np.ndarray, n_samples: float
+) -> tuple[CleanCovariance, np.ndarray]:
+    """Return the clean covariance, from pieces of trials, and each trial's covariance.
 
     On few channels all artefacts look alike, but most pieces of a trial have none.
     """
     n_trials, size, n_times = signals.shape
-    if (count := min(int(n_samples) // (_SAMPLES_PER_CHANNEL * size), 6)) > 1:
-        pieces = signals[..., : n_times // count * count]
-        pieces = pieces.reshape(n_trials, size, count, -1).swapaxes(1, 2)
-        covariances = covariances_of(pieces).reshape(-1, size, size)
-        n_samples /= count
-    active = np.flatnonzero(covariances.any(axis=(1, 2)))
-    active = active if len(active) else np.arange(len(covariances))
-    return fit_clean_covariance(covariances, active, n_samples)[0]
+    count = int(np.clip(n_samples // (_SAMPLES_PER_CHANNEL * size), 1, 6))
+    parts = np.array_split(signals, count, axis=-1)
+    pieces = np.stack([covariances_of(part) for part in parts], axis=1)
+    shares = np.array([part.shape[-1] / n_times for part in parts], pieces.dtype)
+    whole = (shares @ pieces.reshape(n_trials, count, -1)).reshape(-1, size, size)
+    pieces = pieces.reshape(-1, size, size)
+    active = np.flatnonzero(pieces.any(axis=(1, 2)) | (not whole.any()))
+    return fit_clean_covariance(pieces, active, n_samples / count)[0], whole
 
 
 def _without_own_trends(

@@ -89,7 +89,15 @@ def test_cosines_and_their_samples_have_the_covariance(n_times):
 def test_the_baseband_in_one_step_is_that_of_the_cosines(n_times, edges):
     X, edges = gaussian_trials(2, 3, n_times)[0], np.array(edges)
     expected = to_baseband(cosines_in(X, edges))
-    assert_allclose(baseband_in(X, edges, float), expected, atol=1e-10)
+    found = baseband_in(X, edges, expected.shape[-1], float)
+    assert_allclose(found, expected, atol=1e-10)
+
+
+def test_a_longer_baseband_holds_the_same_cosines():
+    cosines = np.random.default_rng(0).standard_normal((2, 3, 307))
+    signals = to_baseband(cosines, 320)
+    assert_allclose(signals @ signals.mT / 320, cosines @ cosines.mT)
+    assert_allclose(from_baseband(signals)[..., :307], cosines, atol=1e-12)
 
 
 @pytest.mark.parametrize(

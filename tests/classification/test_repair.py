@@ -82,21 +82,12 @@ def test_an_outlier_counts_fully_if_the_decoded_band_is_clean(session):
     assert model.repaired_weights_[7] == 1
 
 
-def test_deviances_after_repair_are_relative_entropies_over_their_median():
+def test_relative_power_is_the_mean_generalised_eigenvalue():
     rng = np.random.default_rng(0)
     mixing = rng.standard_normal((4, 4)) + 3 * np.eye(4)
-    signals, mean = mixing @ rng.standard_normal((7, 4, 50)), mixing @ mixing.T
-    kept = np.diag([1.0, 1, 0, 1])
-    signals[2] = kept @ signals[2]
-    covariances = signals @ signals.mT / 50
-    covariances[2] += mean - kept @ mean @ kept
-    # Twice the relative entropy, from the generalised eigenvalues. A ridge of 0.1 after
-    # whitening is a tenth of the mean.
-    values = np.array([eigvalsh(c + 0.1 * mean, 1.1 * mean) for c in covariances])
-    expected = (values - np.log(values) - 1).sum(axis=1)
-    clean = CleanCovariance(mean, floor=0.0)
-    found = clean.relative_deviances(signals, [2, 5], {2: kept})
-    assert_allclose(found, expected[[2, 5]] / np.median(expected), rtol=1e-6)
+    signal, mean = rng.standard_normal((4, 50)), mixing @ mixing.T
+    found = CleanCovariance(mean, floor=0.0).relative_power(signal)
+    assert_allclose(found, eigvalsh(signal @ signal.T / 50, mean).mean())
 
 
 def test_a_trial_of_which_nothing_is_left_gets_no_opinion(session):
