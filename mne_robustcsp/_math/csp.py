@@ -8,7 +8,6 @@ from .linalg import (
     apply_to_eigenvalues,
     diagonals,
     filtered_power,
-    leading_eigenvectors,
     weighted_mean,
     whitener,
     with_ridge,
@@ -62,7 +61,11 @@ def leading_filters(means: np.ndarray) -> np.ndarray:
     """
     whiten = lapack.dtrtri(np.linalg.cholesky(means[0].sum(axis=0)), lower=True)[0]
     differences = whiten @ (means[:, 1] - means[:, 0]) @ whiten.T
-    return [leading_eigenvectors(d @ d, N_COMPONENTS) for d in differences] @ whiten
+    first, found = max(len(whiten) - N_COMPONENTS, 0) + 1, []
+    for squared in differences @ differences:
+        rough = 1e-7 * squared.max()  # inverse iteration still gives precise vectors
+        found.append(lapack.dsyevr(squared, range="I", il=first, abstol=rough)[1].T)
+    return np.flip(found, axis=1) @ whiten
 
 
 def tikhonov_penalty(covariances: np.ndarray, strength: float) -> np.ndarray:

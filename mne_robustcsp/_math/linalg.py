@@ -104,14 +104,6 @@ def eigh(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return values, vectors
 
 
-def leading_eigenvectors(matrix: np.ndarray, count: int) -> np.ndarray:
-    """Return as rows those of the largest eigenvalues, the largest first."""
-    first, solve = max(len(matrix) - count, 0) + 1, get_lapack_funcs("syevr", (matrix,))
-    # Inverse iteration refines the vectors, so rough eigenvalues do.
-    rough = 1e-7 * np.abs(matrix).max()
-    return solve(matrix, range="I", il=first, abstol=rough)[1].T[::-1]
-
-
 def apply_to_eigenvalues(
     matrices: np.ndarray, function: Callable[[np.ndarray], np.ndarray]
 ) -> np.ndarray:

@@ -6,9 +6,10 @@ scikit-learn has the same formulas, but only for samples of equal weight.
 import numpy as np
 
 
-def shrink(covariance: np.ndarray, intensity: float) -> np.ndarray:
-    """Blend a covariance with the multiple of the identity that has its trace."""
-    target = np.trace(covariance) / len(covariance) * np.eye(len(covariance))
+def shrink(covariance: np.ndarray, intensity: float | np.ndarray) -> np.ndarray:
+    """Blend covariances with the multiples of the identity that have their traces."""
+    size = covariance.shape[-1]
+    target = np.linalg.trace(covariance)[..., None, None] / size * np.eye(size)
     return (1 - intensity) * covariance + intensity * target
 
 

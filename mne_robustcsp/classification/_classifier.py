@@ -144,7 +144,8 @@ class RobustCSPClassifier(
     repaired_weights_ : ndarray, shape (n_trials,)
         How much each training trial counted. In the default model, a repaired trial
         counts 1 minus the share of it that was rebuilt. A repaired trial or an outlier
-        counts less if it is still far from clean signal. All others count 1.
+        counts less if it still has far more power than clean signal.
+        All others count 1.
     outlier_scores_ : ndarray, shape (n_trials,)
         The training trials' scores, as from :func:`add_trial_weights`.
     segments_ : ndarray, shape (n_trials,)
@@ -270,9 +271,11 @@ class RobustCSPClassifier(
             else:
                 # Weigh the trials as recorded, and fit the CSP and the LDA.
                 scored = weigh_for(csp, trials)
-                fitted = SingleCSP.fit(csp, scored, decoded, repairs, lda)
-                (self.decoder_, held_out, weights), self.prior_weight_ = fitted, 0.0
-                self._describe_csp(fitted[0].csp, trials)
+                single, held_out, weights = SingleCSP.fit(
+                    csp, scored, decoded, repairs, lda
+                )
+                self.decoder_, self.prior_weight_ = single, 0.0
+                self._describe_csp(single.csp, trials)
 
             self.lda_, self.classes_ = lda, classes
             areas = held_out_roc_auc(per_class(held_out), codes, dependence_of(trials))

@@ -14,6 +14,7 @@ import numpy as np
 from .._data import Cosines
 from .._math.csp import leading_filters
 from .._math.linalg import RIDGE, diagonals, filtered_power, invert, traces
+from .._math.shrinkage import shrink
 from .._math.wishart import reweighted_wishart_mde
 from ._band_term import BandTerm, channel_gains, shape_and_size
 from ._odds import PairLabels
@@ -27,6 +28,7 @@ class CSPTerm(BandTerm):
 
     #: The filters, (bands, pairs, filters, n). Each has one coefficient.
     axes: Any = None
+    #: Low, to see weak directions. A smaller share of the power counts as nothing.
     floor: float = 1e-3
     #: This fraction of each variance is added to every trial, so that any rank will do.
     ridge: float = 3e-5
@@ -130,10 +132,8 @@ def _lda(bands: Any, pair: PairLabels) -> tuple[np.ndarray, float, np.ndarray]:
     means = (shares := _class_shares(pair, pair.weights)) @ own
     residuals = own - means[:, pair.is_second * 1]
     within = residuals.mT * shares.mean(axis=1)[:, None] @ residuals
-    shrinkage = size / np.maximum(pair.seen @ pair.weights, size)[:, None]
-    ridge = shrinkage * diagonals(within).mean(axis=1, keepdims=True) + RIDGE
-    within *= 1 - shrinkage[..., None]
-    diagonals(within)[:] += ridge
+    shrinkage = size / np.maximum(pair.seen @ pair.weights, size)
+    within = shrink(within, shrinkage[:, None, None]) + RIDGE * np.eye(size)
     found = np.linalg.solve(within, np.diff(means, axis=1).mT)[..., 0]
     found *= np.tile(_DECAY ** np.arange(size // len(bands)), len(bands))
     found /= np.linalg.norm(found, axis=1, keepdims=True) + RIDGE

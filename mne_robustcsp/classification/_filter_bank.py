@@ -45,6 +45,7 @@ from ._lda import per_class
 from ._odds import calibrate, labels_by_pair, pairs_of
 from ._tangent import TangentTerm
 
+_N_OWN_TERMS = 2  # the tangent and the CSP term; a prior's comes after them
 _LARGEST = 1e12  # times the usual amplitude; its square fits in single precision
 
 
@@ -123,10 +124,11 @@ class FilterBank:
         terms, held_out = map(list, zip(*fits, strict=True))
         rows = map(calibrate, np.transpose(held_out, (2, 0, 1)), pairs)
         slopes, intercepts, shares = map(np.array, zip(*rows, strict=True))
-        used, of_prior = slice(2 + shares[:, 2:].any()), shares[:, 2:].sum(1).mean()
+        of_prior = float(shares[:, _N_OWN_TERMS:].sum(axis=1).mean())
+        used = slice(None if of_prior else _N_OWN_TERMS)
         new = replace(self, terms=terms[used], slopes=slopes.T[used])
         new.intercepts, new.n_classes = intercepts, len(classes)
-        return new, new.class_scores(held_out[used]), float(of_prior)
+        return new, new.class_scores(held_out[used]), of_prior
 
     def features(self, trials: Trials) -> tuple[np.ndarray, dict[int, float]]:
         """Return the class scores, and the weight of each trial that repair saved."""
@@ -193,7 +195,7 @@ class FilterBank:
         shares = members / members.sum(axis=1, keepdims=True)
         terms = list(zip(self.terms, self.slopes, strict=True))
         if len(terms) > 1:  # the person's own two would show the same sources twice
-            del terms[self.slopes[:2].sum(axis=1).argmin()]
+            del terms[self.slopes[:_N_OWN_TERMS].sum(axis=1).argmin()]
         size = len(subspace.inverse)
         ranked = [each for term, slope in terms for each in term.filters(slope, size)]
         ranked.sort(key=lambda each: -each[0])
@@ -214,7 +216,7 @@ class FilterBank:
     def band_weights(self) -> np.ndarray:
         """Return how much each of the first term's bands counts, without a prior."""
         bands, weights = self.terms[0].bands, np.finfo(float).tiny
-        for term, slopes in zip(self.terms[:2], self.slopes, strict=False):
+        for term, slopes in zip(self.terms[:_N_OWN_TERMS], self.slopes, strict=False):
             lengths = np.linalg.norm(term.band_coefficients().astype(float), axis=1)
             if isinstance(term, CSPTerm):  # a half counts for the bands it overlaps
                 low, high = term.bands.T[..., None]

@@ -160,8 +160,8 @@ def _fold_filters(
     """Return (folds, count, D), given the trials' shares (folds, classes, trials)."""
     folds = np.tensordot(shares / shares.sum(axis=-1, keepdims=True), covariances, 1)
     diagonals(folds)[:] += np.finfo(float).tiny ** 0.25  # for a fold of flat trials
-    extra = [tikhonov_penalty(means, penalty) if penalty else None for means in folds]
-    return np.array(list(map(csp_filters, folds, [count] * len(folds), extra)))
+    pairs = [(m, tikhonov_penalty(m, penalty) if penalty else None) for m in folds]
+    return np.array([csp_filters(means, count, added) for means, added in pairs])
 
 
 def _margins(scores: np.ndarray, codes: np.ndarray) -> np.ndarray:

@@ -163,7 +163,7 @@ def _makers(given: Reported, cv: Any) -> dict[str, Callable[[], Any]]:
         "Bad channels": lambda: _bad_channel_table(trials, epochs),
         "Trial weights": lambda: draw_weights(trials, table),
         "Verdicts by channel": lambda: draw_verdicts(trials, table),
-        "Worst trials": lambda: draw_worst(trials, table, _N_WORST),
+        "Worst trials": lambda: draw_worst(trials, table, _N_WORST, "outlier_score"),
         "Patterns of this model": lambda: given.model.plot_patterns(
             _located(given.model.channels_.picked_info(epochs.info)), show=False
         ),

@@ -97,9 +97,11 @@ def _scatter_by_class(ax: Axes, trials: Trials, x: np.ndarray, y: np.ndarray) ->
         ax.scatter(x[codes == code], y[codes == code], s=24, **look(code, name))
 
 
-def with_verdicts(epochs: mne.BaseEpochs, *needed: str) -> tuple[Trials, pd.DataFrame]:
+def with_verdicts(
+    epochs: mne.BaseEpochs, needed: str = "is_outlier"
+) -> tuple[Trials, pd.DataFrame]:
     """Return the trials in the band that they were scored in, and their verdicts."""
-    table = verdicts_of(epochs, *needed)
+    table = verdicts_of(epochs, needed)
     # A trial's worst channel is shown even if the user has marked it as bad since.
     worst = set(table["worst_channel"])
     if gone := sorted(worst - set(epochs.ch_names)):

@@ -141,16 +141,16 @@ def plot_worst_trials(
     """
     n_trials = check_integer("n_trials", n_trials)
     check_option("by", by, ("outlier_score", "trial_weight", "wmde_weight"))
-    return finish(draw_worst(*with_verdicts(epochs, by), n_trials, axes, by), show)
+    return finish(draw_worst(*with_verdicts(epochs, by), n_trials, by, axes), show)
 
 
 def draw_worst(
-    trials: Trials, table: pd.DataFrame, count: int, axes: Any = None, by: str = ""
+    trials: Trials, table: pd.DataFrame, count: int, by: str, axes: Any = None
 ) -> Figure:
     """Draw the worst trials in a table of verdicts."""
     channels = trials.channels
     times = trials.tmins[0] + np.arange(trials.n_times) / (trials.sfreq or 1)
-    weights = [table[by]] if by.endswith("weight") else []
+    weights = [] if by == "outlier_score" else [table[by]]
     worst = np.lexsort([-table["outlier_score"], *weights])[:count]
     figure, axes = make_axes(
         axes, 2 * len(worst), figsize=(9.0, 0.5 + 1.9 * len(worst)), n_rows=len(worst)

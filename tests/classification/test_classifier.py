@@ -93,6 +93,16 @@ def test_the_baseband_in_one_step_is_that_of_the_cosines(n_times, edges):
     assert_allclose(found, expected, atol=1e-10)
 
 
+def test_padding_a_long_baseband_hardly_changes_the_scores():
+    epochs = simulate_motor_imagery(15, n_channels=8, duration=7.1, random_state=0)
+    epochs = add_artifacts(epochs, random_state=0)
+    model = RobustCSPClassifier(interval=None, band=(7, 35)).fit(epochs)
+    padded = model.decision_function(epochs)
+    model.decoder_.pads = False
+    changes = np.abs(model.decision_function(epochs) - padded)
+    assert 0 < np.median(changes) < 0.02 * padded.std()
+
+
 def test_a_longer_baseband_holds_the_same_cosines():
     cosines = np.random.default_rng(0).standard_normal((2, 3, 307))
     signals = to_baseband(cosines, 320)

@@ -145,9 +145,10 @@ report(
 # 5. Reporting the winner of a search
 # ~~~~~~~~~~~~~~~~~~~~~~~~~~~~~~~~~~~
 # The ``best_score_`` of :class:`~mne_robustcsp.model_selection.CSPSearchCV` is
-# the largest of several noisy numbers. Cross-validate the search as a whole, or
-# score it on trials that it has never seen.
-grid = {"n_components": [2, 6], "tikhonov": [0, 0.1]}
+# the largest of several noisy numbers, so it grows with the number of
+# candidates. Cross-validate the search as a whole, or score it on trials that
+# it has never seen.
+grid = {"n_components": [1, 2, 4, 8], "tikhonov": [0, 0.01, 0.1, 1]}
 search = CSPSearchCV(csp, grid, cv=3)
 report(
     "Best score of a search",
