@@ -325,9 +325,8 @@ def _group(node: Node) -> Group:
         slope = SlopePrior(**_fields(rules["slope"]))
     is_format_3 = rules.get("class") == "PriorRules"
     ridge = PooledRidge if is_format_3 else Format2Ridge
-    decoder = (FilterBank if is_format_3 else Format2FilterBank)(
-        np.empty(0), pads=False
-    )
+    bank = FilterBank if is_format_3 else Format2FilterBank
+    decoder = bank(np.empty(0), pads=False)
     decoder.short_window_exponent = rules.get("short_window_exponent", 0.5)
     return Group(
         [Recording(**_fields(each)) for each in node["recordings"]],

@@ -13,7 +13,7 @@ from .robust import median
 #: Times (rank + 1); with fewer degrees of freedom, bad trials are ranked worse.
 LEAST_NU = 4.0
 _NORMAL_WEIGHT = 0.55  # of the median weight: two robust standard deviations below it
-_ONE_STEP = mde.Settings(None, max_iter=1)  # enough after a robust start
+_TWO_STEPS = mde.Settings(None, tol=0.0, max_iter=2)  # enough after a robust start
 
 
 def wishart_mde(
@@ -104,7 +104,7 @@ def reweighted_wishart_mde(
     for own in codes == np.unique(codes)[:, None]:
         matrices = covariances[own]
         start = weighted_mean(matrices, weights[own])
-        psi = wishart_mde(matrices, logdets[own], start, sizes, nu, _ONE_STEP).weights
+        psi = wishart_mde(matrices, logdets[own], start, sizes, nu, _TWO_STEPS).weights
         result[own] *= np.clip(psi / (_NORMAL_WEIGHT * median(psi) + RIDGE), RIDGE, 1)
         del matrices  # or two classes would be copied at once
     return result

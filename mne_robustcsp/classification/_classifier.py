@@ -144,8 +144,7 @@ class RobustCSPClassifier(
     repaired_weights_ : ndarray, shape (n_trials,)
         How much each training trial counted. In the default model, a repaired trial
         counts 1 minus the share of it that was rebuilt. A repaired trial or an outlier
-        counts less if it still has far more power than clean signal.
-        All others count 1.
+        counts less if it is still far from clean signal. All others count 1.
     outlier_scores_ : ndarray, shape (n_trials,)
         The training trials' scores, as from :func:`add_trial_weights`.
     segments_ : ndarray, shape (n_trials,)

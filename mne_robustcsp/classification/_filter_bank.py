@@ -77,7 +77,7 @@ class FilterBank:
         """Return the decoder with a repair for these trials, and them with weights.
 
         A repaired trial counts by the share that is left of it. It counts less, as does
-        any outlier, if it still has far more power than clean signal in this band.
+        any outlier, if it is still far from clean signal in this band.
         """
         variances = scored.trials.subspace.channel_variances
         smallest, largest = np.sqrt([variances[variances > 0].min(), variances.max()])
@@ -96,8 +96,8 @@ class FilterBank:
             weights = np.ones(len(signals))
             for trial in {*damage, *np.flatnonzero(is_outlier).tolist()}:
                 left = 1 - damage[trial].share if trial in damage else 1
-                excess = repair.clean.relative_power(signals[trial])
-                weights[trial] = max(left * scored.model.weights(excess), LEAST_WEIGHT)
+                score = repair.clean.mismatch(signals[trial])
+                weights[trial] = max(left * scored.model.weights(score), LEAST_WEIGHT)
         else:
             mean = mean_scatter(signals, weights)[None] / signals.shape[-1]
             repair = RepairModel(mean, np.full(mean.shape[:2], -np.inf))

@@ -22,6 +22,7 @@ from ._odds import PairLabels
 
 _PENALTY = 3.0  # times a trial's mean squared distance from the mean
 _BLOCK = 300  # trials in one regression; averaging blocks keeps the time linear
+_LARGEST = 1e12  # of a feature; its square fits in single precision
 _FREE_INTERCEPT = 1e3  # a constant feature this large is hardly penalised
 
 
@@ -148,6 +149,8 @@ class TangentTerm(BandTerm):
             block *= scales[:, :, None]
             block *= scales[:, None, :]
             diagonals(block)[:] = self._variance_weight * np.log(variances)
+        for trial in repaired:  # filling in can leave correlations far above 1
+            covariances[trial].clip(-_LARGEST, _LARGEST, out=covariances[trial])
         return covariances.reshape(len(covariances), -1)
 
     @property

@@ -17,12 +17,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import get_lapack_funcs
 
-from .._math.linalg import (
-    RIDGE,
-    cached_blocks,
-    diagonals,
-    inverse_amplitudes,
-)
+from .._math.linalg import RIDGE, cached_blocks, diagonals, inverse_amplitudes
 from .._math.robust import distances_from_median, median
 
 #: The rows of a profile.
@@ -35,6 +30,7 @@ FLAT = 1e-3
 BRIDGED = 1e-2
 _ROUNDING = 1e-18  # of a channel's largest variance; what arithmetic leaves of zeros
 _LEAST_UNIQUE_FRACTION = 1e-9  # below it, rounding decides
+_QUIET = 0.1  # added to whitened variances, because a repair can empty a direction
 _ROUNDS = 2  # of removing artefacts and averaging, after a rough start
 _MOST_EXAMPLES = 24  # trials that an estimate starts from; more would only take time
 
@@ -120,10 +116,11 @@ class CleanCovariance:
             result[trial] = patterns * powers.clip(0) @ patterns.T
         return result
 
-    def relative_power(self, signal: np.ndarray) -> np.ndarray:
-        """Return a trial's power after whitening, over that of clean signal."""
-        usual = np.vdot(self.whiten @ self.mean, self.whiten) + RIDGE
-        return np.square(self.whiten @ signal).sum(axis=0).mean() / usual
+    def mismatch(self, signal: np.ndarray) -> np.ndarray:
+        """Return 1 if a trial has clean power in every direction, and else more."""
+        usual = np.vecdot(self.whiten @ self.mean, self.whiten).clip(0) + _QUIET
+        ratios = (np.square(self.whiten @ signal).mean(axis=1) + _QUIET) / usual
+        return np.mean(ratios + 1 / ratios) - 1
 
     def refitted(
         self, covariances: np.ndarray, counted: np.ndarray | float = 1.0

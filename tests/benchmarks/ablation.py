@@ -68,7 +68,7 @@ PARTS = {
         _filter_bank, "Cosines", lambda c, f, kept, unit: Cosines(c, f, {}, unit)
     ),
     "weighing again after repair": patch.object(
-        CleanCovariance, "relative_power", lambda *_: 1.0
+        CleanCovariance, "mismatch", lambda *_: 1.0
     ),
     "normalising power over time": patch.object(
         _filter_bank, "gaussian_filter1d", lambda x, _: 0 * x + 1

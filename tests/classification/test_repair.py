@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy.linalg import eigvalsh
 from sklearn.metrics import roc_auc_score
 
 from mne_robustcsp import (
@@ -82,12 +81,22 @@ def test_an_outlier_counts_fully_if_the_decoded_band_is_clean(session):
     assert model.repaired_weights_[7] == 1
 
 
-def test_relative_power_is_the_mean_generalised_eigenvalue():
-    rng = np.random.default_rng(0)
-    mixing = rng.standard_normal((4, 4)) + 3 * np.eye(4)
-    signal, mean = rng.standard_normal((4, 50)), mixing @ mixing.T
-    found = CleanCovariance(mean, floor=0.0).relative_power(signal)
-    assert_allclose(found, eigvalsh(signal @ signal.T / 50, mean).mean())
+@pytest.mark.parametrize(
+    ("gain", "expected"), [(1, 1), (4.3, 3.25), (0.175, 3.25), (0, 10 + 1 / 11)]
+)
+def test_too_much_power_and_too_little_are_both_a_mismatch(gain, expected):
+    mixing = np.random.default_rng(0).standard_normal((4, 4)) + 3 * np.eye(4)
+    clean = CleanCovariance(mixing @ mixing.T, floor=0.0)
+    signal = 2 * np.sqrt(gain) * mixing  # four samples, with that multiple of the mean
+    assert_allclose(clean.mismatch(signal), expected)
+
+
+def test_the_faint_noise_of_an_unplugged_cap_counts_little(session):
+    X = session[0].get_data()
+    X[7] = 0.1 * X.std() * np.random.default_rng(0).standard_normal(X.shape[1:])
+    assert (
+        RobustCSPClassifier().fit(with_data(session[0], X)).repaired_weights_[7] < 0.5
+    )
 
 
 def test_a_trial_of_which_nothing_is_left_gets_no_opinion(session):
