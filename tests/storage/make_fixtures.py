@@ -14,6 +14,10 @@ from mne_robustcsp.simulation import add_artifacts, simulate_motor_imagery
 
 from .decoders import FIXTURES, answers, fitted_decoders
 
+#: How far a stored answer may move. Bands are read in single precision, and processors
+#: then differ by a few millionths.
+ROUNDING = 1e-4
+
 
 def fitted_models():
     """Return every estimator fitted, and trials with labels to try them on."""

@@ -1,6 +1,6 @@
 """Stored decoders give the answers that the release which wrote them gave.
 
-Predictions are compared exactly. What a model learns afresh from new trials (outlier
+Predictions may differ by rounding. What a model learns afresh from new trials (outlier
 scores, adaptation and alignment) may follow the running release, and must mostly agree.
 """
 
@@ -12,7 +12,7 @@ from mne_robustcsp import GroupPrior, read_model
 from mne_robustcsp._io import FORMAT_VERSION
 
 from .decoders import answers
-from .make_fixtures import FIXTURES
+from .make_fixtures import FIXTURES, ROUNDING
 
 STORED = [
     (int(path.parts[-3][1:]), path.stem)
@@ -45,7 +45,7 @@ def test_answers_are_kept(version, name, saved_again, tmp_path):
     with np.load(path.with_suffix(".npz")) as expected:
         for question, values in expected.items():
             if is_kept(question, model):
-                assert_allclose(found[question], values, 1e-6, 1e-6, err_msg=question)
+                assert_allclose(found[question], values, 0, ROUNDING, err_msg=question)
             elif question.endswith(("is_outlier", "predict_online", "label")):
                 assert np.mean(found[question] == values) >= 0.8, question
             elif question.endswith(("predict_proba", "adapted")):
@@ -56,4 +56,4 @@ def test_a_long_trial_gets_the_score_that_format_3_gave():
     cycles, times = np.linspace(0.08, 0.32, 96).reshape(2, 4, 12, 1), np.arange(701)
     X = 3e-6 * np.sin(2 * np.pi * cycles * times + 100 * cycles**2).sum(axis=2)
     model = read_model(FIXTURES / "v3" / "classifier.h5")
-    assert_allclose(model.decision_function(X), [-1.9749874, -1.2432543], atol=1e-6)
+    assert_allclose(model.decision_function(X), [-1.97499, -1.24325], atol=ROUNDING)

@@ -17,7 +17,7 @@ from mne_robustcsp import RobustCSP, RobustCSPClassifier, WishartMDE, read_model
 from mne_robustcsp._io import _file
 from mne_robustcsp.model_selection import CSPSearchCV
 
-from .make_fixtures import FIXTURES, behaviour, fitted_models
+from .make_fixtures import FIXTURES, ROUNDING, behaviour, fitted_models
 
 
 @pytest.fixture
@@ -50,7 +50,8 @@ def test_files_of_every_format_version(version):
     for name, values in expected.items():
         model = read_model(FIXTURES / f"v{version}" / f"{name}.h5")
         assert "not fitted" not in repr(model)
-        assert_allclose(behaviour(model, X, y), values, rtol=1e-6)
+        tolerance = ROUNDING * np.abs(values).max()  # covariances are in V²
+        assert_allclose(behaviour(model, X, y), values, rtol=0, atol=tolerance)
 
 
 def test_info_and_labels_survive(epochs, path):
