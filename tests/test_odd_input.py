@@ -173,5 +173,6 @@ def check(seed):
 @example(104977)
 @example(301644)
 @example(304939)
+@example(700169)
 def test_finite_result_or_our_own_error(seed):
     check(seed)

@@ -12,7 +12,7 @@ from .._checks import Seed, check_number, check_rng
 from .._data import Trials
 from .._docs import fill_doc
 from .._math.gaussian import cleaned_covariances
-from .._math.linalg import whitener, with_ridge
+from .._math.linalg import apply_to_eigenvalues, whitener, with_ridge
 from ._base import CovarianceEstimator, Estimate, typical_mean
 from ._samples import SampleWeightsMixin, refuse_groups, subspace_samples
 
@@ -101,8 +101,8 @@ class MCD(SampleWeightsMixin, CovarianceEstimator):
         self.time_weights_ = fit.support_.reshape(len(trials), -1).astype(float)
         shares, self.n_iter_ = self.time_weights_.mean(axis=1), 1
         self.location_ = trials.subspace.inverse @ unwhiten @ fit.location_
-        covariance = unwhiten @ fit.covariance_ @ unwhiten.T
-        covariance = (covariance + covariance.T) / 2
+        root = unwhiten @ apply_to_eigenvalues(fit.covariance_, lambda v: abs(v) ** 0.5)
+        covariance = root @ root.T  # no rounding can give this a negative variance
         cleaned = cleaned_covariances(
             signals,
             self.time_weights_,
