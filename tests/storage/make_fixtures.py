@@ -14,8 +14,8 @@ from mne_robustcsp.simulation import add_artifacts, simulate_motor_imagery
 
 from .decoders import FIXTURES, answers, fitted_decoders
 
-#: How far a stored answer may move. Bands are read in single precision, and processors
-#: then differ by a few millionths.
+#: How far a stored classifier's answer may move. Bands are read in single precision,
+#: and processors then differ by a few millionths.
 ROUNDING = 1e-4
 
 

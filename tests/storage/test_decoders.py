@@ -56,4 +56,4 @@ def test_a_long_trial_gets_the_score_that_format_3_gave():
     cycles, times = np.linspace(0.08, 0.32, 96).reshape(2, 4, 12, 1), np.arange(701)
     X = 3e-6 * np.sin(2 * np.pi * cycles * times + 100 * cycles**2).sum(axis=2)
     model = read_model(FIXTURES / "v3" / "classifier.h5")
-    assert_allclose(model.decision_function(X), [-1.97499, -1.24325], atol=ROUNDING)
+    assert_allclose(model.decision_function(X), [-1.9749874, -1.2432543], atol=ROUNDING)

@@ -50,8 +50,8 @@ def test_files_of_every_format_version(version):
     for name, values in expected.items():
         model = read_model(FIXTURES / f"v{version}" / f"{name}.h5")
         assert "not fitted" not in repr(model)
-        tolerance = ROUNDING * np.abs(values).max()  # covariances are in V²
-        assert_allclose(behaviour(model, X, y), values, rtol=0, atol=tolerance)
+        rounding = ROUNDING if isinstance(model, RobustCSPClassifier) else 0
+        assert_allclose(behaviour(model, X, y), values, rtol=1e-6, atol=rounding)
 
 
 def test_info_and_labels_survive(epochs, path):
