@@ -32,7 +32,7 @@ from .verdicts import (
 if TYPE_CHECKING:
     from . import datasets, model_selection, online, simulation, viz
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 
 __all__ = [
     "MCD",

@@ -126,6 +126,7 @@ class EpochsEstimator(Estimator):
     """An estimator whose input is trials of signals."""
 
     input_: InputSpec
+    _takes_nan: Any = False  # as lost samples
 
     @property
     def channels_(self) -> Channels:
@@ -141,6 +142,7 @@ class EpochsEstimator(Estimator):
         tags = super().__sklearn_tags__()
         tags.input_tags.two_d_array = False
         tags.input_tags.three_d_array = True
+        tags.input_tags.allow_nan = self._takes_nan
         return tags
 
 

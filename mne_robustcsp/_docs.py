@@ -167,6 +167,15 @@ n_jobs : int | None
 verbose : bool | str | int | None
     A log level as in MNE; None keeps the current one. The progress bar shows at
     ``"info"``, and the messages of loading and fitting only at ``"debug"``.""",
+    "metric": """
+metric : "error" | "accuracy" | "balanced_accuracy" | "roc_auc"
+    The score, averaged over the folds of each subject.""",
+    "test_options": """
+alternative : "greater" | "less" | "two-sided"
+    What is tested of the improvement, for any metric. ``"greater"`` asks whether the
+    estimator is better than the baseline, and ``"less"`` whether it is worse.
+correction : "holm" | "bonferroni" | "fdr" | None
+    For multiple comparisons. ``"fdr"`` (or ``"fdr_bh"``) is Benjamini-Hochberg.""",
     "iva_subject": """
 subject : str | int
     One of :data:`SUBJECTS`, or its number, 1 to 5.

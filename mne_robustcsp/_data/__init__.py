@@ -39,6 +39,7 @@ from ._input import (
     accepting_nan,
     after_rejection,
     first_trials,
+    joined,
     overlaps,
     read_trials,
     relative_amplitudes,

@@ -48,6 +48,9 @@ class Dependence:
         """Return the dependence of trials that share nothing."""
         return cls(2.0 * np.arange(n_trials), np.arange(n_trials))
 
+    def __len__(self) -> int:
+        return len(self.starts)
+
     def __getitem__(self, index: Any) -> "Dependence":
         return Dependence(self.starts[index], self.moments[index])
 

@@ -228,7 +228,7 @@ def accepting_nan(trials: Trials) -> Trials:
         trial, channel = np.argwhere(counts)[0]
         warn(
             f"{counts.sum():.0f} samples are NaN, in {counts.any(axis=1).sum()} of "
-            f"{len(counts)} epochs, first in epoch {np.flatnonzero(whole.kept)[trial]} "
+            f"{len(counts)} epochs, first in epoch {whole.number_of(trial)} "
             f"and channel {whole.channels.names[channel]}. They are taken as lost."
         )
     return replace(trials, nan=counts / whole.n_times)
@@ -242,6 +242,26 @@ def after_rejection(epochs: mne.BaseEpochs) -> mne.BaseEpochs:
     with shared_settings_kept():
         epochs.drop_bad(verbose="error")
     return epochs
+
+
+def joined(parts: list[mne.BaseEpochs]) -> mne.BaseEpochs:
+    """Concatenate Epochs. Parts of one recording keep their events and numbers."""
+    with mne.use_log_level("error"):
+        whole = mne.concatenate_epochs(parts)
+        if _are_one_recording(parts := [after_rejection(part) for part in parts]):
+            whole.events = np.concatenate([part.events for part in parts])
+            whole.selection = np.concatenate([part.selection for part in parts])
+            logs = zip(*(part.drop_log for part in parts), strict=True)
+            whole.drop_log = tuple(map(min, logs))  # empty if any part has that epoch
+            whole.metadata = whole.metadata  # renews its index
+    return whole
+
+
+def _are_one_recording(parts: list[mne.BaseEpochs]) -> bool:
+    """Tell whether these can be different epochs of one object, as in a fold."""
+    selection = np.concatenate([epochs.selection for epochs in parts])
+    are_distinct = len(np.unique(selection)) == len(selection)
+    return are_distinct and len({len(epochs.drop_log) for epochs in parts}) == 1
 
 
 def event_times(epochs: mne.BaseEpochs) -> np.ndarray:
@@ -407,14 +427,15 @@ def _from_epochs(
         min(epochs.info["highpass"] for epochs in recordings),
         max(epochs.info["lowpass"] for epochs in recordings),
     )
-    # The selection survives shuffling, and scikit-learn's lists of single epochs.
-    selection = np.concatenate([epochs.selection for epochs in remaining])
-    is_one_recording = len({len(epochs.drop_log) for epochs in remaining}) == 1
-    if is_one_recording and len(set(selection.tolist())) == len(selection):
-        trials.sequence = selection
+    trials.selection = np.concatenate([epochs.selection for epochs in remaining])
+    samples, _, trials.events = np.concatenate([e.events for e in remaining]).T
+    if _are_one_recording(remaining):
+        # Events that are made up, or on the clocks of several runs, put epochs on top
+        # of each other. The selection then tells the order, since shuffling keeps it.
+        are_times = (np.diff(np.sort(samples)) >= n_times / 2).all()
+        trials.sequence = samples if are_times else trials.selection
     if all(dates := [epochs.info["meas_date"] for epochs in recordings]):
         trials.dates = np.array([date.timestamp() for date in dates])
-    trials.events = np.concatenate([epochs.events[:, 2] for epochs in remaining])
     if use_events and y is None:
         trials.labels, trials.conditions = trials.events, _conditions(remaining)
         return trials

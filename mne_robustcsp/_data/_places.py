@@ -14,13 +14,15 @@ from .._warnings import warn
 _DECORATION = re.compile(r"^eeg[\s:_-]+|[\s_-]+(ref|le|avg?|car)$|[.\s]+$")
 _OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
 _STANDARD = re.compile(r"([afcptoinm]{1,3})(z|10|[1-9])(h?)")  # odd is left
+_TEN_TEN = re.compile(r"(Fp|AF|[FCTPO]{1,2}|I)(z|10|[1-9])")
 _COUNTED = re.compile(r"([acf])(1[1-9]|[2-9]\d)")
 # Angles in degrees from the centre of the head, at which two electrodes are the same,
 # two caps differ, and one electrode has moved. Neighbours of the 10-10 system lie about
 # 20 apart, and montages disagree on one electrode by nearly as much.
 _NEAR, _ELSEWHERE, _FAR = 15.0, 22.0, 45.0
 _HEAD_CENTRE = np.array([0.0, 0.0, 0.04])  # metres, in MNE's head coordinates
-_FEWEST_FOR_SPHERE = 16
+_FEWEST_FOR_SPHERE = 16  # to compare two caps, whose centres must be found alike
+_FLAT = 0.2  # a cap this thin, relative to its width, does not show the head's centre
 # The regions, by how the names of the 10-05 system begin. The first match counts.
 _REGIONS = {
     "sides": "F*T|M|A[12]",
@@ -28,7 +30,6 @@ _REGIONS = {
     "central": "F?C",
     "front": "A|F|N",
 }
-_SAME_PLACE = np.cos(np.radians(25))  # templates of one system differ by less
 
 
 class Electrodes(NamedTuple):
@@ -122,14 +123,12 @@ def _opposite(name: str) -> str:
     return f"{parts[1]}{number + 1 if number % 2 else number - 1}{parts[3]}"
 
 
-def _directions(positions: np.ndarray) -> np.ndarray:
+def _directions(positions: np.ndarray, fewest: int = _FEWEST_FOR_SPHERE) -> np.ndarray:
     """Return unit vectors from the centre of the head, whatever its size."""
-    known, centre = positions[np.isfinite(positions).all(axis=1)], _HEAD_CENTRE
-    if len(known) >= _FEWEST_FOR_SPHERE:
-        design = np.c_[2 * known, np.ones(len(known))]
-        sphere, _, rank, _ = np.linalg.lstsq(design, np.vecdot(known, known))
-        centre = sphere[:3] if rank == 4 else centre
-    offsets = positions - centre
+    offsets = positions - _HEAD_CENTRE
+    if len(known := offsets[np.isfinite(offsets).all(axis=1)]) >= fewest:
+        design = 2 * (known - known.mean(axis=0))  # of the sphere that fits best
+        offsets -= np.linalg.lstsq(design, np.vecdot(known, known), _FLAT)[0]
     with np.errstate(invalid="ignore"):
         return offsets / np.linalg.norm(offsets, axis=1, keepdims=True)
 
@@ -137,16 +136,16 @@ def _directions(positions: np.ndarray) -> np.ndarray:
 def regions_of(info: mne.Info) -> np.ndarray:
     """Return each channel's region, or "" if neither position nor name tells it.
 
-    It is that of the nearest standard electrode. A standard name overrules that only
-    where there is no position or the position bears it out.
+    A standard name decides, unless the position contradicts it. Otherwise the nearest
+    electrode of the 10-10 system does: montages disagree by up to half of its rows.
     """
     names, places, regions = _standard_cap()
     rows = _unplaced(info.ch_names).find_in(_unplaced(names))
-    for index, direction in enumerate(_channel_directions(info)):
-        if np.isfinite(direction).all():
-            nearness = places @ direction
-            if rows[index] < 0 or nearness[rows[index]] < _SAME_PLACE:
-                rows[index] = nearness.argmax()
+    is_in_10_10 = [_TEN_TEN.fullmatch(name) is not None for name in names]
+    for index, nearness in enumerate(_channel_directions(info) @ places.T):
+        is_far = rows[index] < 0 or nearness[rows[index]] < np.cos(np.radians(_FAR))
+        if is_far and np.isfinite(nearness).all():
+            rows[index] = np.where(is_in_10_10, nearness, -1).argmax()
     return np.where(rows < 0, "", np.take(regions, rows))
 
 
@@ -175,5 +174,4 @@ def _channel_directions(info: mne.Info) -> np.ndarray:
     if info["dev_head_t"] is not None:
         meg = np.isin(info.get_channel_types(), ("mag", "grad"))
         places[meg] = mne.transforms.apply_trans(info["dev_head_t"], places[meg])
-    places -= _HEAD_CENTRE
-    return places / np.linalg.norm(places, axis=1, keepdims=True)
+    return _directions(places, fewest=3)

@@ -51,9 +51,11 @@ class Trials:
     #: The indices of this subset among all the trials of ``data``.
     rows: np.ndarray
     #: For each of all the trials: its recording, a number that grows with its time of
-    #: recording, its event code, and the sample at which it was cut from a Raw.
+    #: recording, the number that MNE shows for it, its event code, and the sample at
+    #: which it was cut from a Raw.
     recordings: np.ndarray
     sequence: np.ndarray
+    selection: np.ndarray
     #: For each trial that the user passed, whether it survived ``reject=``.
     kept: np.ndarray
     events: np.ndarray | None = None
@@ -89,8 +91,8 @@ class Trials:
         """Return all the trials of some recordings, in the order given."""
         recordings = np.repeat(np.arange(len(data)), [len(each) for each in data])
         rows, zeros = np.arange(len(recordings)), np.zeros(len(data), int)
-        where = data, picks, zeros, 1.0 * zeros
-        return cls(*where, channels, n_times, sfreq, rows, recordings, rows, rows >= 0)
+        where = data, picks, zeros, 1.0 * zeros, channels, n_times, sfreq
+        return cls(*where, rows, recordings, rows, rows, rows >= 0)
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -112,6 +114,12 @@ class Trials:
         """Return all the trials that these are a subset of, without labels."""
         return replace(self, rows=np.arange(len(self.sequence)), labels=None)
 
+    def number_of(self, trial: int) -> str:
+        """Return an epoch's number as MNE shows it, and where in a list it is."""
+        row = self.rows[trial]
+        item = f" of item {self.recordings[row]} in the list" * (len(self.data) > 1)
+        return f"{self.selection[row]}{item}"
+
     # Labels
 
     @property
@@ -128,7 +136,7 @@ class Trials:
         labels = self.per_trial(y, "y")
         if labels.dtype.kind in "fO" and (missing := pd.isna(labels)).any():
             raise ValueError(
-                f"y has no label for trial {missing.argmax()}. Drop such trials."
+                f"y has no label at position {missing.argmax()}. Drop such trials."
             )
         labelled = replace(self, labels=plain_labels(labels))
         if self.events is None or labelled.has_own_labels:
@@ -336,9 +344,9 @@ class Trials:
         if not np.isfinite(signal[worst]):
             found = "NaN" if np.isnan(signal[worst]) else "infinity"
         raise ValueError(
-            f"Epoch {np.flatnonzero(self.kept)[self.rows[trial]]} has {found} in "
-            f"channel {self.channels.names[worst[0]]}. Drop the epoch or mark the "
-            "channel as bad. TrialRepair rebuilds samples that are NaN."
+            f"Epoch {self.number_of(trial)} has {found} in channel "
+            f"{self.channels.names[worst[0]]}. Drop the epoch or mark the channel as "
+            "bad. TrialRepair rebuilds samples that are NaN."
         )
 
     # Covariances between the channels

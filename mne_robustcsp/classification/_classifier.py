@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from copy import copy, deepcopy
 from os import PathLike
 from typing import Any, Protocol, Self
@@ -12,6 +13,7 @@ import pandas as pd
 from scipy.special import softmax
 from sklearn.base import ClassifierMixin
 from sklearn.exceptions import NotFittedError
+from sklearn.utils import get_tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._base import EpochsEstimator, Estimator, Verbose
@@ -35,7 +37,7 @@ from .._threads import computing
 from .._warnings import warn
 from ..covariance import describe_fit
 from ..outliers import OutlierModel, TrialScores, bad_channels, warn_of_quiet_outliers
-from ..spatial_filters import BaseCSP, TopomapMixin, csp_titles
+from ..spatial_filters import BaseCSP, TopomapMixin, csp_titles, map_title, odd_classes
 from ..verdicts import verdicts, write_metadata
 from ._adaptation import Tracker, align, predict_and_adapt, warn_if_few
 from ._evidence import EvidenceMixin
@@ -198,8 +200,10 @@ class RobustCSPClassifier(
     band_: Any
     bands_: Any
     band_weights_: Any
-    #: The band in Hz of each of the default's filters, and the class strongest in it.
+    #: The band in Hz of each of the default's filters, and the class that stands out in
+    #: it; and the filters in which that class has less power than the others.
     origins_: list[tuple[np.ndarray, int]] | None
+    damped_: Sequence[int] = ()
     cv_roc_auc_ = np.nan  # until a fit with labels sets it
 
     def __init__(
@@ -533,8 +537,9 @@ class RobustCSPClassifier(
         bank: Any = self.decoder_
         found = bank.components(cosines, members, trials.subspace)
         rate = trials.sfreq or 1
-        self.filters_, self.patterns_, self.evals_, bands, strongest = found
-        self.origins_ = list(zip(bands * rate, strongest.tolist(), strict=True))
+        self.filters_, self.patterns_, self.evals_, bands, powers = found
+        codes, self.damped_ = odd_classes(powers)
+        self.origins_ = list(zip(bands * rate, codes, strict=True))
         self.band_ = np.multiply(pass_band(trials), rate)
         self.bands_ = bank.terms[0].bands * rate
         self.band_weights_ = bank.band_weights()
@@ -545,6 +550,10 @@ class RobustCSPClassifier(
         self.evals_, self.spatial_filter_ = csp.evals_, csp
         self.band_ = trials.band and np.multiply(trials.band.edges, trials.sfreq or 1)
         self.bands_ = self.band_weights_ = self.origins_ = None
+
+    @property
+    def _takes_nan(self) -> bool:
+        return self.spatial_filter is None or self.repair not in ("auto", False)
 
     def _read(self, X: Any, y: Any = None, use_events: bool = False) -> Trials:
         check_is_fitted(self)
@@ -566,8 +575,8 @@ class RobustCSPClassifier(
         style = "{:.0f}-{:.0f} Hz" if self.channels_.sfreq else "{:.2f}-{:.2f}"
         names = self.input_.class_names()
         return [
-            f"{style.format(*band)}\nmore in\n{names[code]}"
-            for band, code in self.origins_
+            map_title(style.format(*band), index in self.damped_, names[code])
+            for index, (band, code) in enumerate(self.origins_)
         ]
 
     def _findings(self) -> dict[str, str]:
@@ -613,8 +622,7 @@ def read_for(model: Any, X: Any, y: Any) -> Trials:
             raise ValueError("The LDA needs transform_into='average_power'.")
         picks, info = csp.picks, info or csp.info
     trials = read_trials(X, y, picks=picks, info=info, outer_picks=model.picks)
-    takes_nan = not isinstance(model, BaseCSP) and (csp is None or _repairs(model))
-    return accepting_nan(trials) if takes_nan else trials
+    return accepting_nan(trials) if get_tags(model).input_tags.allow_nan else trials
 
 
 def _repairs(model: RobustCSPClassifier) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import ndimage, signal, special, stats
 from sklearn.utils.validation import check_is_fitted
 
-from .._checks import check_option
+from .._checks import check_number, check_option
 from .._data import Channels, Trials, pass_band
 from .._docs import fill_doc
 from .._warnings import muted
@@ -24,7 +24,7 @@ class EvidenceMixin:
 
     @fill_doc
     def evidence(
-        self: Any, X: Any, *, label: Any = None
+        self: Any, X: Any, *, label: Any = None, freqs: Any = None
     ) -> mne.time_frequency.AverageTFRArray:
         """Map how the score goes with the power of each channel, frequency and moment.
 
@@ -37,13 +37,16 @@ class EvidenceMixin:
         label : int | str | None
             The class whose log odds are the score: one of ``classes_``, or its
             condition name in the Epochs. None means the last class.
+        freqs : array-like, shape (n_frequencies,) | None
+            Increasing frequencies in Hz. None covers the decoded band. Give all people
+            the same ones if you will pass their maps to :func:`mne.grand_average`.
 
         Returns
         -------
         evidence : mne.time_frequency.AverageTFRArray
             From -1 to 1, shape (n_channels, n_frequencies, n_times). Positive means
-            that more power goes with a higher score. It covers the decoded band, in
-            sliding windows that last 0.5 s for 8-30 Hz. If no sampling rate is known,
+            that more power goes with a higher score. The sliding windows last 0.5 s
+            for 8-30 Hz, and longer for a narrower range. If no sampling rate is known,
             times are in samples and frequencies in cycles per sample. Its
             ``plot_joint`` shows the strongest channel at each point, and topomaps at
             the highest and the lowest value.
@@ -70,7 +73,16 @@ class EvidenceMixin:
             band = np.multiply(pass_band(trials), sfreq)
         else:
             band = self.band_ * (1.0 if self.channels_.sfreq else sfreq)
-        freqs, times, power = _power(trials, band, sfreq)
+        if trials.stated_band and self.input_.band is None:
+            # The measured edges differ from person to person, and the filter's do not.
+            within = band.clip(*trials.stated_band)
+            band = within if np.ptp(within) else band
+        if freqs is not None:
+            each = [check_number("freqs", f, 0, sfreq / 2) for f in np.ravel(freqs)]
+            if not (each and (np.diff(each, prepend=0) > 0).all()):
+                raise ValueError(f"freqs must be positive and increase, got {freqs!r}.")
+            band = freqs = np.array(each)
+        freqs, times, power = _power(trials, band, freqs, sfreq)
         scores = _log_odds(self.decision_function(X), column)
         with muted():
             weights = self.score_trials(X)["trial_weight"].to_numpy()
@@ -106,21 +118,22 @@ def _log_odds(scores: np.ndarray, column: int) -> np.ndarray:
 
 
 def _power(
-    trials: Trials, band: np.ndarray, sfreq: float
+    trials: Trials, band: np.ndarray, freqs: np.ndarray | None, sfreq: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return frequencies, times and log power, (channels, trials, freqs, times).
 
     Unlike wavelets, these windows stay inside the trial, remove offsets, and
     keep a lost sample from spoiling all the other moments.
     """
+    low, high = band[[0, -1]]
     # A power of 2 seconds gives round frequencies, and similar bands the same grid.
-    wanted = round(sfreq * 2 ** np.round(np.log2(_STEPS_IN_BAND / np.ptp(band))))
+    wanted = round(sfreq * 2 ** np.round(np.log2(_STEPS_IN_BAND / (high - low or low))))
     length = max(min(wanted, trials.n_times // 2), 2)
     overlap = length - max(length // _STEPS_IN_WINDOW, 1)
     parts = []
     for batch in trials.batches():
         with np.errstate(invalid="ignore"):
-            freqs, times, power = signal.spectrogram(
+            grid, times, power = signal.spectrogram(
                 trials.read_recorded(batch),
                 sfreq,
                 "hann",
@@ -128,11 +141,15 @@ def _power(
                 overlap,
                 nfft=2 * wanted,
             )
-        slack = freqs[1] / 2
-        inside = (freqs > band[0] - slack) & (freqs < band[1] + slack) & (freqs > 0)
+        slack = grid[1] / 2
+        inside = (grid >= low - slack) & (grid < high + slack) & (grid > 0)
         logs = np.log(power[:, :, inside] + np.finfo(float).tiny)
         parts.append(ndimage.gaussian_filter(logs, _SMOOTHING, radius=2, axes=(2, 3)))
-    return freqs[inside], times, np.concatenate(parts).swapaxes(0, 1)
+    power, grid = np.concatenate(parts).swapaxes(0, 1), grid[inside]
+    if freqs is None:
+        return grid, times, power
+    interpolation = [np.interp(freqs, grid, row) for row in np.eye(len(grid))]
+    return freqs, times, np.transpose(interpolation) @ power
 
 
 def _correlate(

@@ -15,21 +15,34 @@ class EvidenceMap(mne.time_frequency.AverageTFRArray):
         MNE would look for peaks in the first channel only. It would also average the
         channels, in which the two hemispheres cancel.
         """
-        if options.keys() & {"baseline", "dB", "cnorm"}:  # no longer correlations
-            return super().plot_joint(**options)
-        picks = options.get("picks")
-        view = self.copy().pick("data" if picks is None else picks)
+        options = {key: value for key, value in options.items() if value is not None}
+        if options.get("dB") or options.keys() & {"baseline", "cnorm"}:
+            return super().plot_joint(**options)  # no longer correlations
+        view = self.copy().pick(
+            options.get("picks", "data"), options.get("exclude", ())
+        )
         view.crop(*(options.get(edge) for edge in ("tmin", "tmax", "fmin", "fmax")))
         places = [view.data.argmin(), view.data.argmax()]
         _, rows, columns = np.unravel_index(places, view.data.shape)
-        vlim = options.get("vlim", np.abs(view.data).max() * np.array([-1, 1]))
-        colors = {"vlim": tuple(vlim), "cmap": options.get("cmap") or "RdBu_r"}
-        options["topomap_args"] = colors | (options.get("topomap_args") or {})
         peaks = list(zip(view.times[columns], view.freqs[rows], strict=True))
-        defaults = {"timefreqs": peaks, "combine": _strongest} | colors
-        return super().plot_joint(**defaults | options)
+        (low, high), peak = options.get("vlim", (None, None)), np.abs(view.data).max()
+        vlim = -peak if low is None else low, peak if high is None else high
+        colors = {"vlim": vlim, "cmap": options.get("cmap", "RdBu_r")}
+        colors["topomap_args"] = colors | options.get("topomap_args", {})
+        if "combine" in options:
+            return super().plot_joint(**{"timefreqs": peaks} | options | colors)
+        drawn = _StrongestChannel(self.info, self.data, self.times, self.freqs)
+        return drawn.plot_joint(**{"timefreqs": peaks} | options | colors)
 
 
-def _strongest(data: np.ndarray) -> np.ndarray:
-    """Return the value of largest size along the first axis, with its sign."""
-    return np.take_along_axis(data, np.abs(data).argmax(axis=0)[None], axis=0)[0]
+class _StrongestChannel(mne.time_frequency.AverageTFRArray):
+    """Draws the image of a joint plot from the value of largest size, with its sign.
+
+    Were that passed as ``combine``, the topomaps would show the RMS of gradiometers.
+    """
+
+    def plot(self, **options: Any) -> Any:
+        def strongest(data: np.ndarray) -> np.ndarray:
+            return np.take_along_axis(data, np.abs(data).argmax(0)[None], 0)[0]
+
+        return super().plot(**options | {"combine": strongest})

@@ -189,8 +189,8 @@ class FilterBank:
     ) -> list[np.ndarray]:
         """Return the filters on which the score depends most, the strongest first.
 
-        With them come their patterns, eigenvalues, bands, and the class that has the
-        most power in each. ``members`` (classes, trials) weighs the trials by class.
+        With them come their patterns, eigenvalues, bands, and their power in each
+        class. ``members`` (classes, trials) weighs the trials by class.
         """
         shares = members / members.sum(axis=1, keepdims=True)
         terms = list(zip(self.terms, self.slopes, strict=True))
@@ -208,7 +208,7 @@ class FilterBank:
             rms = np.sqrt(powers.sum()) * cosines.unit
             (value,) = separability(np.eye(1), powers[:, None, None] / powers.sum())
             pattern *= cosines.unit**2 / rms
-            rows.append((weights / rms, pattern, value, band, powers.argmax()))
+            rows.append((weights / rms, pattern, value, band, powers))
         filters, patterns, *rest = map(np.array, zip(*rows, strict=True))
         signs = peak_signs(patterns)
         return [signs * filters, signs * patterns, *rest]

@@ -329,8 +329,8 @@ class AdaptiveLDA(ClassifierMixin, Estimator):
         for trial, label in enumerate(labels.tolist()):
             if label not in known:
                 raise ValueError(
-                    f"Trial {trial} has the unknown label {label!r}. The model was "
-                    f"fitted on {known}."
+                    f"y has the unknown label {label!r} at position {trial}. The model "
+                    f"was fitted on {known}."
                 )
         return [known.index(label) for label in labels.tolist()]
 

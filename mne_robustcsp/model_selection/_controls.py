@@ -120,6 +120,11 @@ def control_scores(
         epochs = after_rejection(epochs).copy().load_data().pick(names)
     channels = {"all": names}
     regions = regions_of(epochs.info)
+    if not any(regions):
+        warn(
+            "The channels have neither positions nor standard names, so there is no "
+            "control by region of the head. Call epochs.set_montage(...) first."
+        )
     for region in _REGIONS:
         if region in regions:
             channels[region] = np.array(names)[regions == region].tolist()
@@ -217,7 +222,7 @@ def _test_scores(
 ) -> np.ndarray:
     """Fit a clone, and return its scores as (test trials, classes)."""
     tested, classes = trials.take(test), np.unique(trials.labels)
-    model = fit_clone(estimator, trials.take(train))
+    model, _ = fit_clone(estimator, trials.take(train))
     model = with_adaptation(model, tested.labels, tested.time_order())
     X = input_for(estimator, tested)
     if (known := class_scores(model, X)) is None:

@@ -16,13 +16,15 @@ from .._data import (
     folds_in_time,
 )
 from .._warnings import warn
-from ._splitters import Fold
+from ._splitters import ChronologicalSplit, Fold, LeaveOneBlockOut
 
 
 def make_folds(
     cv: Any, X: Any, labels: Any, dependence: Dependence, **params: Any
 ) -> list[Fold]:
     """Return a splitter's folds. A number gives stretches of time that do not leak."""
+    if isinstance(cv, ChronologicalSplit | LeaveOneBlockOut):
+        X = dependence  # it knows the order of recording, whatever X is
     if not isinstance(cv, Integral | None):
         return list(check_cv(cv).split(X, labels, **params))
     count = check_integer("cv", 5 if cv is None else cv, 2)

@@ -8,6 +8,7 @@ import joblib
 import numpy as np
 from scipy.special import softmax
 from sklearn.base import ClassifierMixin, clone
+from sklearn.utils.validation import check_is_fitted
 
 from .._base import EpochsEstimator
 from .._data import match_classes, read_trials
@@ -139,6 +140,7 @@ class PriorAlone(ClassifierMixin, EpochsEstimator):
 
     def fit(self, X: Any, y: Any) -> Self:
         """Align. Of ``y`` it reads only which classes exist."""
+        check_is_fitted(self.prior)
         trials, group = read_trials(X, y), self.prior.group_
         # The subject's event codes need not be the prior's.
         classes = trials.classes(minimum=1)[0]

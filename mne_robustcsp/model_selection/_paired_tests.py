@@ -8,18 +8,23 @@ import pandas as pd
 from scipy import stats
 
 from .._checks import check_columns, check_number, check_option
+from .._docs import fill_doc
 
 # Scores are ratios of counts. Rounding errors must not break their ties.
 DECIMALS = 12
-_METRICS = ("error", "balanced_accuracy", "roc_auc")
+_METRICS = ("error", "accuracy", "balanced_accuracy", "roc_auc")
+_CORRECTIONS = (None, "holm", "bonferroni", "fdr", "fdr_bh")
 
 
+@fill_doc
 def paired_tests(
     results: pd.DataFrame,
     baseline: str,
     *,
     metric: str = "error",
     bands: Sequence[float] = (),
+    alternative: str = "greater",
+    correction: str | None = None,
 ) -> pd.DataFrame:
     """Test whether each estimator is better than a baseline.
 
@@ -32,13 +37,13 @@ def paired_tests(
         What :func:`compare` returned.
     baseline : str
         The name of the estimator to beat.
-    metric : "error" | "balanced_accuracy" | "roc_auc"
-        The score to compare.
+    %(metric)s
     bands : sequence of float
         Errors between 0 and 1 at which to divide the subjects into bands, each
         tested by itself too. The papers use ``(0.15, 0.3)``. A subject belongs to
         the band of the baseline's error (or of 1 minus the baseline's score, for
         the other metrics), and on an edge to the lower one.
+    %(test_options)s
 
     Returns
     -------
@@ -54,9 +59,12 @@ def paired_tests(
         ``n_better``, ``n_worse``
             The subjects for whom the estimator is better, and worse.
         ``p_wilcoxon``, ``p_ttest``
-            One-sided p-values of the signed-rank test and of the paired t-test,
-            not corrected for multiple comparisons. The first is NaN if no subject
-            differs, the second if the differences do not vary.
+            Uncorrected p-values of the signed-rank test and of the paired t-test. The
+            first is NaN if no subject differs, the second if all differ equally.
+        ``ci_low``, ``ci_high``
+            The 95% t-interval of the improvement, always two-sided and uncorrected.
+        ``p_wilcoxon_corrected``, ``p_ttest_corrected``
+            Only with a ``correction``. All rows with a p-value count as one family.
 
     Notes
     -----
@@ -64,6 +72,8 @@ def paired_tests(
     band because the baseline was unlucky. Base conclusions on the band ``"all"``.
     """
     scores = subject_scores(results, baseline, metric)
+    check_option("alternative", alternative, ("greater", "less", "two-sided"))
+    check_option("correction", correction, _CORRECTIONS)
     if np.ndim(bands) != 1:
         raise TypeError(f"bands must be a sequence such as (0.15, 0.3), got {bands!r}.")
     edges = [check_number("Each edge in bands", edge, maximum=1.0) for edge in bands]
@@ -80,39 +90,61 @@ def paired_tests(
         if edges:
             members |= {band: position == k for k, band in enumerate(names)}
         rows += [
-            {"estimator": name, "band": band} | _test(base[i], own[i], gain[i])
+            {"estimator": name, "band": band}
+            | _test(base[i], own[i], gain[i], alternative)
             for band, i in members.items()
         ]
-    return pd.DataFrame(rows)
+    tests = pd.DataFrame(rows)
+    for column in ("p_wilcoxon", "p_ttest") if correction else ():
+        tests[f"{column}_corrected"] = _corrected(tests[column].dropna(), correction)
+    return tests
 
 
 def subject_scores(results: pd.DataFrame, baseline: str, metric: str) -> pd.DataFrame:
     """Return the mean over folds, with subjects as rows and estimators as columns."""
     check_option("metric", metric, _METRICS)
-    check_columns(results, ["subject", "estimator", metric], "compare")
+    source = "error" if metric == "accuracy" else metric
+    check_columns(results, ["subject", "estimator", source], "compare")
     names = results["estimator"].unique().tolist()
     check_option("baseline", baseline, names)
     if len(names) < 2:
         raise ValueError(
             f"The results hold only {baseline!r}. Compare two estimators or more."
         )
-    means = results.groupby(["subject", "estimator"], sort=False)[metric].mean()
-    return means.unstack().reindex(columns=names).astype(float)
+    means = results.groupby(["subject", "estimator"], sort=False)[source].mean()
+    scores = means.unstack().reindex(columns=names).astype(float)
+    return scores if source == metric else 1 - scores
 
 
-def _test(base: np.ndarray, own: np.ndarray, gain: np.ndarray) -> dict[str, float]:
+def _corrected(p: pd.Series, correction: str | None) -> pd.Series:
+    """Return p-values that are adjusted for their number, with the same index."""
+    if correction == "bonferroni":
+        return (p * len(p)).clip(upper=1)
+    if correction == "holm":
+        return (p.sort_values() * np.arange(len(p), 0, -1)).cummax().clip(upper=1)
+    return pd.Series(stats.false_discovery_control(p), p.index)
+
+
+def _test(
+    base: np.ndarray, own: np.ndarray, gain: np.ndarray, alternative: str
+) -> dict[str, float]:
     p_wilcoxon = p_ttest = np.nan
+    mean, half = gain.mean() if len(gain) else np.nan, np.nan
+    if len(gain) > 1:
+        half = stats.t.ppf(0.975, len(gain) - 1) * stats.sem(gain)
     if gain.any():
-        p_wilcoxon = stats.wilcoxon(gain[gain != 0], alternative="greater").pvalue
+        p_wilcoxon = stats.wilcoxon(gain[gain != 0], alternative=alternative).pvalue
     if len(np.unique(gain)) > 1:
-        p_ttest = stats.ttest_1samp(gain, 0, alternative="greater").pvalue
+        p_ttest = stats.ttest_1samp(gain, 0, alternative=alternative).pvalue
     return {
         "n_subjects": len(gain),
         "baseline_mean": base.mean() if len(gain) else np.nan,
         "mean": own.mean() if len(gain) else np.nan,
-        "improvement": gain.mean() if len(gain) else np.nan,
+        "improvement": mean,
         "n_better": int(np.sum(gain > 0)),
         "n_worse": int(np.sum(gain < 0)),
         "p_wilcoxon": float(p_wilcoxon),
         "p_ttest": float(p_ttest),
+        "ci_low": mean - half,
+        "ci_high": mean + half,
     }

@@ -1,5 +1,6 @@
 """Fit and score any classifier on one fold."""
 
+from copy import copy, deepcopy
 from time import perf_counter
 from typing import Any
 
@@ -11,6 +12,7 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils.metadata_routing import get_routing_for_object
 
 from .._base import EpochsEstimator
+from ..outliers import TrialRepair
 from ._adaptive import (
     active_steps,
     adapts,
@@ -40,9 +42,7 @@ def score_fold(
     """Fit a clone on the training trials and score it on the test trials."""
     X_test = input_for(estimator, test)
     X_scores = X_test.copy()  # a pipeline step may work in place
-    start = perf_counter()
-    model = fit_clone(estimator, train)
-    fitted = perf_counter()
+    model, fit_time = fit_clone(estimator, train)
     running = with_adaptation(model, test.labels, test.time_order())
     started = perf_counter()
     correct = running.predict(X_test) == test.labels
@@ -54,20 +54,36 @@ def score_fold(
         "error": float(np.mean(~correct)),
         "balanced_accuracy": float(np.mean(recalls)),
         "roc_auc": _roc_auc(running, X_scores, test.labels),
-        "fit_time": fitted - start,
+        "fit_time": fit_time,
         "predict_time": predicted - started,
         "params": _chosen(model),
     }
 
 
-def fit_clone(estimator: Any, train: LabelledEpochs) -> Any:
-    """Return a copy of the estimator that is fitted on these trials."""
+def fit_clone(estimator: Any, train: LabelledEpochs) -> tuple[Any, float]:
+    """Return a copy of the estimator that is fitted on these trials, and the time."""
     if adapts(estimator):  # the latest training trials are the ones it remembers
         train = train.take(train.time_order())
     keywords = {} if train.groups is None else _route(estimator, train.groups)
-    model = clone(estimator)
-    model.fit(input_for(estimator, train), train.labels, **keywords)
-    return model
+    model, start = clone(estimator), perf_counter()
+    try:
+        model.fit(input_for(estimator, train), train.labels, **keywords)
+    except Exception:
+        # A repair hands on Epochs, and only trying shows whether the next step of
+        # another library takes them.
+        repair, *others = steps_of(estimator)
+        if type(repair) is not TrialRepair or isinstance(others[0], EpochsEstimator):
+            raise
+        stand_in = copy(repair)
+        stand_in.__class__ = _RepairToArray
+        return fit_clone(deepcopy(estimator, {id(repair): stand_in}), train)
+    return model, perf_counter() - start
+
+
+class _RepairToArray(TrialRepair, auto_wrap_output_keys=None):  # type: ignore[call-arg]
+    def transform(self, X: Any) -> np.ndarray:
+        """Return the samples of the repaired Epochs."""
+        return super().transform(X).get_data(copy=False)
 
 
 def input_for(estimator: Any, trials: LabelledEpochs) -> Any:

@@ -5,11 +5,13 @@ from collections.abc import Iterator
 from numbers import Integral
 from typing import Any
 
+import mne
 import numpy as np
 import pandas as pd
 from sklearn.model_selection import BaseCrossValidator
 
 from .._checks import check_integer, check_number, check_option
+from .._data import Dependence, read_trials
 
 Fold = tuple[np.ndarray, np.ndarray]
 
@@ -51,7 +53,7 @@ class LeaveOneBlockOut(BaseCrossValidator):
         Parameters
         ----------
         X : mne.Epochs | array-like, shape (n_trials, ...)
-            The trials, in the order of recording.
+            The trials. An array must be in the order of recording.
         y : array-like, shape (n_trials,) | None
             The labels. With Epochs, None means the event codes.
         groups : array-like, shape (n_trials,) | None
@@ -92,14 +94,12 @@ class LeaveOneBlockOut(BaseCrossValidator):
                 "the blocks. Pass y, groups or both."
             )
         n_trials = len(X if X is not None else y if y is not None else groups)
-        if y is None:
-            labels, classes = np.zeros(n_trials, int), np.array(["all"])
-        else:
-            labels, classes = _encode("y", y, n_trials)
+        order = _time_order(X, n_trials)
+        labels, classes = _encode("y", ["all"] * n_trials if y is None else y, order)
         if groups is None:
             blocks = np.cumsum(np.diff(labels, prepend=labels[:1]) != 0)
         else:
-            blocks, _ = _encode("groups", groups, n_trials)
+            blocks, _ = _encode("groups", groups, order)
 
         by_class = [np.unique(blocks[labels == k]) for k in range(len(classes))]
         counts = [len(own) for own in by_class]
@@ -112,11 +112,11 @@ class LeaveOneBlockOut(BaseCrossValidator):
             )
         n_blocks = blocks.max() + 1
         if not self.per_class or sum(counts) > n_blocks:
-            return blocks
+            return blocks[np.argsort(order)]
         fold_of_block = np.empty(n_blocks, int)
         for own in by_class:
             fold_of_block[own] = np.arange(len(own)) * min(counts) // len(own)
-        return fold_of_block[blocks]
+        return fold_of_block[blocks][np.argsort(order)]
 
 
 class ChronologicalSplit(BaseCrossValidator):
@@ -149,7 +149,7 @@ class ChronologicalSplit(BaseCrossValidator):
         Parameters
         ----------
         X : mne.Epochs | array-like, shape (n_trials, ...)
-            The trials, in the order of recording.
+            The trials. An array must be in the order of recording.
         y, groups : array-like | None
             Not used.
 
@@ -171,7 +171,8 @@ class ChronologicalSplit(BaseCrossValidator):
                 f"leave {max(n_train, 0)} for training and {n_test} for testing. "
                 "Choose values that leave trials for both."
             )
-        yield np.arange(n_train), np.arange(n_trials - n_test, n_trials)
+        order = _time_order(X, n_trials)
+        yield order[:n_train], order[-n_test:]
 
     def get_n_splits(self, X: Any = None, y: Any = None, groups: Any = None) -> int:
         """Count the folds.
@@ -189,18 +190,28 @@ class ChronologicalSplit(BaseCrossValidator):
         return 1
 
 
-def _encode(name: str, values: Any, n_trials: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return codes that count the values in order of appearance, and the values."""
-    values = np.asarray(values)
+def _time_order(X: Any, n_trials: int) -> np.ndarray:
+    """Return the indices that put trials into the order of recording, if X knows it."""
+    if isinstance(X, Dependence):
+        return np.argsort(X.moments)
+    is_epochs = isinstance(X, mne.BaseEpochs)
+    return (
+        read_trials(X, picks="all").time_order() if is_epochs else np.arange(n_trials)
+    )
+
+
+def _encode(name: str, values: Any, order: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return codes, in time order, that count the values as they appear; and those."""
+    values, n_trials = np.asarray(values), len(order)
     if values.shape != (n_trials,) or n_trials == 0:
         raise ValueError(
             f"{name} has shape {values.shape}, and there are {n_trials} trials. Pass "
             "at least one trial, and one value for each."
         )
-    codes, distinct = pd.factorize(values)
+    codes, distinct = pd.factorize(values[order])
     if codes.min() < 0:
         raise ValueError(
-            f"{name} has no value for trial {np.argmin(codes)}. Fill it in or drop "
-            "the trial."
+            f"{name} has no value at position {order[codes.argmin()]}. Fill it in or "
+            "drop the trial."
         )
     return codes, distinct

@@ -191,9 +191,9 @@ def _column(epochs: mne.BaseEpochs, name: str) -> np.ndarray:
             f"columns present: {columns}."
         )
     column = epochs.metadata[name]
-    if column.isna().any():
+    if len(missing := epochs.selection[column.isna()]):
         raise ValueError(
-            f"The column {name!r} has no value for epoch {column.isna().argmax()}. "
-            "Fill it in or drop the epoch."
+            f"The column {name!r} has no value for epoch {missing[0]}. Fill it in or "
+            "drop the epoch."
         )
     return np.array(column.tolist())  # a plain dtype, whichever pandas had

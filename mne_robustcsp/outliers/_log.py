@@ -16,7 +16,9 @@ _COLUMNS = dict(onset=float, duration=float, channel=str, reason=str, removed=fl
 def trials_log(model: RepairModel, trials: Trials, usual: pd.Series) -> pd.DataFrame:
     """Repair trials, and list the changes. ``usual`` has each channel's variance."""
     rows, sfreq, columns = [], trials.sfreq or 1.0, {"epoch": int} | _COLUMNS
-    numbers, tmins = trials.sequence[trials.rows], trials.start_times
+    numbers, tmins = trials.selection[trials.rows], trials.start_times
+    if len(np.unique(numbers)) < len(numbers):  # each recording counts from 0
+        numbers = trials.rows
     for index, after, _, reason in repairs(model, trials):
         before = trials.read_recorded([index], with_nan=True)[0]
         for a, b in changed_stretches((after != before).any(axis=0), trials.n_times):

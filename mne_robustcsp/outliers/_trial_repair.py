@@ -9,12 +9,19 @@ from typing import Any, Self
 import mne
 import numpy as np
 import pandas as pd
-from sklearn.base import TransformerMixin
+from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from .._base import EpochsEstimator, Verbose
 from .._checks import check_number
-from .._data import InputSpec, Trials, read_to_judge, warn_if_other_unit, windows_of
+from .._data import (
+    InputSpec,
+    Trials,
+    joined,
+    read_to_judge,
+    warn_if_other_unit,
+    windows_of,
+)
 from .._docs import fill_doc
 from .._threads import computing
 from .._warnings import warn
@@ -28,7 +35,12 @@ _MOST_WINDOWS = 150  # of a Raw, for the fit; more would only take time and memo
 
 
 @fill_doc
-class TrialRepair(TransformerMixin, EpochsEstimator, auto_wrap_output_keys=None):  # type: ignore[call-arg]
+class TrialRepair(
+    OneToOneFeatureMixin,
+    TransformerMixin,
+    EpochsEstimator,
+    auto_wrap_output_keys=None,  # type: ignore[call-arg]
+):
     """Rebuild the damaged parts of Epochs or of a Raw, and keep the rest.
 
     :meth:`fit` learns what clean signal is. It needs no labels, no montage and no
@@ -68,6 +80,8 @@ class TrialRepair(TransformerMixin, EpochsEstimator, auto_wrap_output_keys=None)
     >>> int((clean.metadata["repaired_share"] > 0).sum())
     4
     """
+
+    _takes_nan = True
 
     def __init__(
         self,
@@ -139,8 +153,7 @@ class TrialRepair(TransformerMixin, EpochsEstimator, auto_wrap_output_keys=None)
         if isinstance(X, list | tuple) and X and isinstance(X[0], mne.BaseEpochs):
             if any(len(epochs.events) != 1 for epochs in X):
                 return [self.transform(epochs) for epochs in X]
-            with mne.use_log_level("error"):  # scikit-learn's folds take Epochs apart
-                X = mne.concatenate_epochs(list(X))
+            X = joined(list(X))  # scikit-learn's folds take Epochs apart
         with computing():
             if isinstance(X, mne.io.BaseRaw):
                 return self._repaired_raw(X)[0]
@@ -176,6 +189,10 @@ class TrialRepair(TransformerMixin, EpochsEstimator, auto_wrap_output_keys=None)
                 return trials_log(self.repair_, self._read(X), usual)
             rows = self.channels_.locate(X.info)
             return raw_log(X, *self._repaired_raw(X), rows, usual)
+
+    def set_output(self, *, transform: str | None = None) -> Self:
+        """Do nothing, as trials are no table. A pipeline calls this on every step."""
+        return self
 
     def _repaired_raw(self, raw: mne.io.BaseRaw) -> tuple[Any, list[Any]]:
         self._read(windows_of(raw, 8, only_good=False), takes_nan=False)  # for checks

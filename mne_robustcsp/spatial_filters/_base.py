@@ -22,7 +22,7 @@ from ..covariance import (
     weigh,
 )
 from ..outliers import OUTLIER_THRESHOLD, bad_channels
-from ._topomaps import TopomapMixin
+from ._topomaps import TopomapMixin, map_title, odd_classes
 
 _POWER_FLOOR = 1e-10  # of the usual power; gives an all-zero trial a logarithm
 
@@ -287,13 +287,12 @@ class BaseCSP(TopomapMixin, TransformerMixin, EpochsEstimator):
 
 def csp_titles(model: BaseCSP, conditions: dict[Any, str]) -> list[str]:
     """Name each component, and the class whose power is furthest from the others'."""
-    logs = np.log(filtered_power(model.filters_, model.covariances_) + RIDGE)
-    leads, titles = logs - np.median(logs, axis=0), []
-    for index, own in enumerate(leads.T):
-        code = np.abs(own).argmax() if len(own) > 2 else own.argmax()
-        label, word = model.classes_[code], "less" if own[code] < 0 else "more"
-        titles.append(f"CSP{index}\n{word} in\n{conditions.get(label, label)}")
-    return titles
+    powers = filtered_power(model.filters_, model.covariances_) + RIDGE
+    codes, damped = odd_classes(powers.T)
+    return [
+        map_title(f"CSP{index}", index in damped, conditions.get(label, label))
+        for index, label in enumerate(model.classes_[codes])
+    ]
 
 
 def class_traces(weighted: WeightedTrials, covariances: np.ndarray) -> np.ndarray:

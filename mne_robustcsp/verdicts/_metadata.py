@@ -144,8 +144,9 @@ def _summary(weighted: WeightedTrials, table: pd.DataFrame) -> str:
     order = trials.time_order()
     if starts := order[1:][np.diff(weighted.segments[order]) > 0].tolist():
         line += (
-            f". The recording has a lasting change at epoch "
-            f"{', '.join(map(str, starts))}; each segment was scored on its own"
+            ". The recording has a lasting change at epoch "
+            f"{', '.join(map(trials.number_of, starts))}; each segment was scored on "
+            "its own"
         )
     if found := bad_channels(weighted.judged):
         line += f". Bad channels: {channel_list(found)}"
@@ -187,9 +188,9 @@ def stored_verdicts(epochs: mne.BaseEpochs) -> pd.DataFrame | None:
     if table is None or not set(BASIC_COLUMNS) <= set(table):
         return None
     table = table.reset_index(drop=True)
-    if (missing := table["is_outlier"].isna()).any():
+    if len(missing := epochs.selection[table["is_outlier"].isna()]):
         raise ValueError(
-            f"Epoch {missing.argmax()} has no verdict in the metadata. Call "
+            f"Epoch {missing[0]} has no verdict in the metadata. Call "
             "add_trial_weights again."
         )
     flagged = table["is_outlier"].astype(bool)

@@ -80,7 +80,7 @@ def plot_repair(
         stands_out = change[rows] >= _COLOURED * change.max()
         panels = zip((left, right), signals / steps, (ALERT, color(0)), strict=True)
         times = epochs.times if starts is None else epochs.times + starts[trial]
-        name = f"Epoch {trial} as" if starts is None else "As"
+        name = f"Epoch {epochs.selection[trial]} as" if starts is None else "As"
         for ax, traces, highlight in panels:
             _draw(ax, times, traces, np.where(stands_out, highlight, NEUTRAL))
         left.set_yticklabels([plain(epochs.ch_names[row]) for row in rows])
@@ -131,8 +131,8 @@ def _check_pair(epochs: mne.BaseEpochs, repaired: mne.BaseEpochs) -> None:
     remedy = "Pass the Epochs that went into TrialRepair, and those that it returned."
     if len(epochs) != len(repaired):
         found = f"epochs has {len(epochs)} trials, but repaired has {len(repaired)}"
-    elif (moved := epochs.events[:, 0] != repaired.events[:, 0]).any():
-        found = f"Epoch {moved.argmax()} has another event in repaired than in epochs"
+    elif len(moved := epochs.selection[epochs.events[:, 0] != repaired.events[:, 0]]):
+        found = f"Epoch {moved[0]} has another event in repaired than in epochs"
     elif odd := sorted(set(epochs.ch_names) ^ set(repaired.ch_names)):
         found = f"Only one of epochs and repaired has channel {odd[0]}"
     elif epochs.ch_names != repaired.ch_names:

@@ -257,7 +257,7 @@ def _flagged_table(trials: Trials, table: pd.DataFrame) -> str:
     classes, codes = trials.classes(minimum=1)
     rows = pd.DataFrame(
         {
-            "Epoch": range(len(table)),
+            "Epoch": trials.selection,
             "Condition": np.array(trials.class_names(classes))[codes],
             "Weight": table["trial_weight"].map("{:.3f}".format),
             "Outlier score": table["outlier_score"].round(1),

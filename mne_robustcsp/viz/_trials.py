@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from .._data import Trials, read_to_judge, read_trials
 from .._docs import fill_doc
@@ -77,7 +78,7 @@ def draw_weights(
 ) -> Figure:
     """Draw the weights in a table of verdicts."""
     figure, (ax,) = make_axes(axes, figsize=(8.0, 3.2))
-    places = np.argsort(trials.time_order())
+    places = np.argsort(order := trials.time_order())
     weights = table["trial_weight"].to_numpy()
     flagged = table["is_outlier"].to_numpy(bool)
     ax.vlines(places, 0, weights, color="0.85", linewidth=0.8, zorder=0)
@@ -85,8 +86,8 @@ def draw_weights(
     ax.scatter(
         places[flagged], weights[flagged], label=f"outlier ({flagged.sum()})", **RING
     )
-    mark_segments(ax, table["segment"].to_numpy()[trials.time_order()])
-    ax.set(xlabel="Trial (time order)", ylabel="Weight (0 to 1)", ylim=(-0.07, 1.07))
+    mark_epochs(ax, trials.selection[order], table["segment"].to_numpy()[order])
+    ax.set(ylabel="Weight (0 to 1)", ylim=(-0.07, 1.07))
     ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     return figure
 
@@ -114,8 +115,12 @@ def with_verdicts(
     return read_to_judge(epochs, picks=picks), table
 
 
-def mark_segments(ax: Axes, segments: np.ndarray) -> None:
-    """Draw a line before each new segment, given those of trials in time order."""
+def mark_epochs(ax: Axes, numbers: np.ndarray, segments: np.ndarray) -> None:
+    """Label an axis of epochs in time order, and draw a line between segments."""
+    shown = dict(enumerate(map(str, numbers)))
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.xaxis.set_major_formatter(lambda place, _: shown.get(round(place), ""))
+    ax.set_xlabel("Epoch number (in time order)")
     for turn, place in enumerate(np.flatnonzero(segments[1:] != segments[:-1])):
         label = None if turn else "new segment"
         ax.axvline(place + 0.5, color="black", ls="--", lw=1.2, label=label)

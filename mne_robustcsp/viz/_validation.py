@@ -17,6 +17,9 @@ from .._drawing import NEUTRAL, color, finish, make_axes, plain
 from ..model_selection import paired_tests, subject_scores
 
 _VALIDATIONS = {"shuffled": "Shuffled folds", "block": "Leave one block out"}
+_TESTS = {"wilcoxon": "Wilcoxon test", "ttest": "paired t-test"}
+_SIDES = {"greater": "one-sided", "less": "one-sided (worse)", "two-sided": "two-sided"}
+_BESIDE: dict[str, Any] = {"textcoords": "offset points", "fontsize": "x-small"}
 _PANELS_PER_ROW = 3
 _EXPECTED = ("all", "central")  # to decode motor imagery
 _LEVEL = 0.05
@@ -79,14 +82,19 @@ def plot_comparison(
     estimators: str | Sequence[str] | None = None,
     *,
     metric: str = "error",
+    test: str = "wilcoxon",
+    alternative: str = "greater",
+    correction: str | None = None,
+    label_subjects: bool = False,
     axes: Any = None,
     show: bool = True,
 ) -> Figure:
     """Plot each estimator's score against a baseline's, one point per subject.
 
     The estimator is better on the shaded side of the diagonal. The title of a panel
-    counts the subjects on each side, and gives the p-value of the one-sided
-    Wilcoxon test.
+    counts the subjects on each side, and names a test of
+    :func:`~mne_robustcsp.model_selection.paired_tests` with its p-value. A correction
+    counts all estimators in the results, drawn or not.
 
     Parameters
     ----------
@@ -96,8 +104,12 @@ def plot_comparison(
         The name of the estimator on the horizontal axis.
     estimators : str | list of str | None
         The estimators to draw, one panel each. None means all but the baseline.
-    metric : "error" | "balanced_accuracy" | "roc_auc"
-        The score, averaged over the folds of each subject.
+    %(metric)s
+    test : "wilcoxon" | "ttest"
+        The signed-rank test, or the paired t-test.
+    %(test_options)s
+    label_subjects : bool
+        Whether to write each subject's name beside its point.
     axes : matplotlib.axes.Axes | list of matplotlib.axes.Axes | None
         Where to draw, one for each estimator. None makes a new figure.
     show : bool
@@ -117,7 +129,13 @@ def plot_comparison(
             f"{baseline!r} has no {metric} for any subject. See the column 'failure' "
             "of the results, or choose another metric."
         )
-    tests = paired_tests(results, baseline, metric=metric).set_index("estimator")
+    check_option("test", test, _TESTS)
+    options: Any = dict(metric=metric, alternative=alternative, correction=correction)
+    tests = paired_tests(results, baseline, **options).set_index("estimator")
+    p_values = tests[f"p_{test}" + "_corrected" * bool(correction)]
+    method = f"{_SIDES[alternative]} {_TESTS[test]}"
+    if correction:
+        method += f",\n{'FDR' if 'fdr' in correction else correction.title()}-corrected"
     # All panels get the same limits, so that they can be compared by eye.
     drawn = scores[[baseline, *names]].to_numpy()
     limits = low, high = np.nanmin(drawn) - 3, np.nanmax(drawn) + 3
@@ -127,12 +145,19 @@ def plot_comparison(
         better = low if metric == "error" else high
         ax.fill_between(limits, limits, better, color=color(0), alpha=0.08, linewidth=0)
         ax.plot(limits, limits, color=NEUTRAL, linestyle="--", linewidth=1)
-        x, y = scores[[baseline, name]].dropna().to_numpy().T
+        x, y = (points := scores[[baseline, name]].dropna()).to_numpy().T
         ax.scatter(x, y, color=color(0), alpha=0.8, edgecolor="white", zorder=3)
+        if label_subjects:
+            for point, same in points.round(6).groupby([baseline, name]):
+                names_here = ", ".join(map(plain, same.index))
+                ax.annotate(names_here, point, (3, 3), **_BESIDE)
         ax.set(xlim=limits, ylim=limits, aspect="equal")
         ax.set_xlabel(f"{plain(baseline)}: {label} (%)")
         ax.set_ylabel(f"{plain(name)}: {label} (%)")
-        ax.set_title(_verdict(tests.loc[name]), fontsize="medium")
+        title = "{n_better} better, {n_worse} worse".format(**tests.loc[name])
+        if not np.isnan(p := p_values[name]):
+            title += f", p = {p:.2g}\n{method}"
+        ax.set_title(title, fontsize="medium")
     return finish(figure, show)
 
 
@@ -142,13 +167,6 @@ def _grid(count: int) -> list[Axes]:
     n_columns = math.ceil(count / n_rows)
     figure = plt.figure(figsize=(3.5 * n_columns, 3.6 * n_rows), layout="constrained")
     return [figure.add_subplot(n_rows, n_columns, k + 1) for k in range(count)]
-
-
-def _verdict(test: pd.Series) -> str:
-    text = f"{test['n_better']} better, {test['n_worse']} worse"
-    if np.isnan(test["p_wilcoxon"]):
-        return text
-    return f"{text}, p = {test['p_wilcoxon']:.2g}"
 
 
 @fill_doc

@@ -8,14 +8,13 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from .._checks import check_integer, check_option
 from .._data import Trials
 from .._docs import fill_doc
 from .._drawing import ALERT, color, finish, make_axes, plain, unit_of
 from .._math.robust import typical_variances
-from ._trials import mark_segments, with_verdicts
+from ._trials import mark_epochs, with_verdicts
 
 _MARKERS = {
     "flat": "s",
@@ -71,12 +70,10 @@ def draw_verdicts(
     bar.set_ticks([1 / 8, 1 / 2, 1, 2, 8], labels=["1/8", "1/2", "1", "2", "8"])
     bar.minorticks_off()
     _mark_outliers(ax, table, names)
-    mark_segments(ax, table["segment"].to_numpy())
+    mark_epochs(ax, trials.selection[order], table["segment"].to_numpy())
     rows = range(0, len(names), -(-len(names) // _MOST_NAMES))
     size = "x-small" if len(rows) > 20 else "medium"
     ax.set_yticks(rows, [plain(names[row]) for row in rows], fontsize=size)
-    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    ax.set_xlabel("Trial (time order)")
     title = f"Outliers: {table['is_outlier'].sum()} of {len(table)} trials"
     if ax.get_legend_handles_labels()[0]:
         above: Any = {
@@ -172,7 +169,7 @@ def draw_worst(
         for signal, (ax, index, title, highlight) in zip(signals, panels, strict=True):
             ax.plot(times, signal[alike].T, color="0.75", linewidth=0.4)
             ax.plot(times, signal[row], color=highlight, lw=1, label=plain(name))
-            _describe(ax, f"{title} {index}", table.iloc[index], by)
+            _describe(ax, f"{title} {trials.number_of(index)}", table.iloc[index], by)
             ax.set(ylim=(-limit, limit), xlim=times[[0, -1]])
             ax.legend(loc="upper right", fontsize="small")
         left.set_ylabel(f"Amplitude ({unit})")
