@@ -14,6 +14,7 @@ from sklearn.base import BaseEstimator
 
 from ._checks import check_option
 from ._data import Channels, InputSpec
+from ._docs import fill_doc
 from ._threads import computing
 
 logger = logging.getLogger("mne")
@@ -28,6 +29,13 @@ class Estimator(BaseEstimator):
 
     Its fitted state, which is also what a file holds, is the attributes ending in "_".
     """
+
+    _takes_nan: Any = False  # as lost samples
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = self._takes_nan
+        return tags
 
     def _findings(self) -> dict[str, str]:
         """Return what the fit found, by topic. Only called after a fit."""
@@ -60,16 +68,11 @@ class Estimator(BaseEstimator):
                 )
         return super().set_params(**params)
 
+    @fill_doc
     def save(self, fname: str | PathLike[str], overwrite: bool = False) -> None:
         """Write the estimator to an HDF5 file, for :func:`read_model`.
 
-        Parameters
-        ----------
-        fname : path-like
-            The file, usually ending in ``.h5``.
-        overwrite : bool
-            Whether to replace an existing file. It stays whole until the new one is
-            complete.
+        %(file)s
         """
         from ._io import write_model  # it imports every estimator
 
@@ -126,7 +129,6 @@ class EpochsEstimator(Estimator):
     """An estimator whose input is trials of signals."""
 
     input_: InputSpec
-    _takes_nan: Any = False  # as lost samples
 
     @property
     def channels_(self) -> Channels:
@@ -142,7 +144,6 @@ class EpochsEstimator(Estimator):
         tags = super().__sklearn_tags__()
         tags.input_tags.two_d_array = False
         tags.input_tags.three_d_array = True
-        tags.input_tags.allow_nan = self._takes_nan
         return tags
 
 

@@ -214,6 +214,25 @@ Returns
 scores : ndarray, shape (n_trials,) or (n_trials, n_classes)
     For two classes, the log odds of the second. For more, the log
     probabilities up to a constant.""",
+    "file": """
+Parameters
+----------
+fname : path-like
+    The file, usually ending in ``.h5``.
+overwrite : bool
+    Whether to replace an existing file. It stays whole until the new one is
+    complete.""",
+    "probabilities": """
+Returns
+-------
+probabilities : ndarray, shape (n_trials, n_classes)
+    In the order of ``classes_``.""",
+    "adapted": "Returns\n-------\nself : instance\n    The adapted estimator.",
+    "axes_by_trial": """
+axes : array-like of matplotlib.axes.Axes, shape (n_trials, 2) | None
+    Where to draw. By default a new figure.
+show : bool
+    Whether to show the figure.""",
     "labels": """
 Returns
 -------

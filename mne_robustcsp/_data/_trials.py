@@ -136,7 +136,7 @@ class Trials:
         labels = self.per_trial(y, "y")
         if labels.dtype.kind in "fO" and (missing := pd.isna(labels)).any():
             raise ValueError(
-                f"y has no label at position {missing.argmax()}. Drop such trials."
+                f"y has no label for trial {missing.argmax()}, by position. Drop it."
             )
         labelled = replace(self, labels=plain_labels(labels))
         if self.events is None or labelled.has_own_labels:

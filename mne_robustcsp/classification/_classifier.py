@@ -37,7 +37,7 @@ from .._threads import computing
 from .._warnings import warn
 from ..covariance import describe_fit
 from ..outliers import OutlierModel, TrialScores, bad_channels, warn_of_quiet_outliers
-from ..spatial_filters import BaseCSP, TopomapMixin, csp_titles, map_title, odd_classes
+from ..spatial_filters import BaseCSP, TopomapMixin, csp_titles, odd_classes
 from ..verdicts import verdicts, write_metadata
 from ._adaptation import Tracker, align, predict_and_adapt, warn_if_few
 from ._evidence import EvidenceMixin
@@ -78,6 +78,7 @@ class BasePrior(Estimator):
     """Lets the classifier recognise a ``GroupPrior``, which it cannot import."""
 
     group_: Any
+    _takes_nan = True
 
 
 @fill_doc
@@ -330,10 +331,7 @@ class RobustCSPClassifier(
 
         %(trials)s
 
-        Returns
-        -------
-        probabilities : ndarray, shape (n_trials, n_classes)
-            In the order of ``classes_``.
+        %(probabilities)s
         """
         return softmax(self._scores(X), axis=1)
 
@@ -406,10 +404,7 @@ class RobustCSPClassifier(
         classes : array-like, shape (n_classes,) | None
             All labels. If given, the first call must have trials of each.
 
-        Returns
-        -------
-        self : instance
-            The adapted estimator.
+        %(adapted)s
         """
         if not self.__sklearn_is_fitted__():
             trials = read_for(self, X, y)
@@ -461,6 +456,7 @@ class RobustCSPClassifier(
         write_metadata(epochs, self.score_trials(epochs))
         return epochs
 
+    @fill_doc
     def save(
         self,
         fname: str | PathLike[str],
@@ -470,13 +466,7 @@ class RobustCSPClassifier(
     ) -> None:
         """Write the classifier to an HDF5 file, for :func:`read_model`.
 
-        Parameters
-        ----------
-        fname : path-like
-            The file, usually ending in ``.h5``.
-        overwrite : bool
-            Whether to replace an existing file. It stays whole until the new one is
-            complete.
+        %(file)s
         include_prior : bool
             Whether to keep the ``prior`` argument, which holds the trial covariances
             of other people. Without it the classifier gives the same answers, aligns
@@ -573,10 +563,11 @@ class RobustCSPClassifier(
         if self.origins_ is None:
             return csp_titles(self.spatial_filter_, self.input_.conditions)
         style = "{:.0f}-{:.0f} Hz" if self.channels_.sfreq else "{:.2f}-{:.2f}"
+        style += "\n{} in\n{}"
         names = self.input_.class_names()
         return [
-            map_title(style.format(*band), index in self.damped_, names[code])
-            for index, (band, code) in enumerate(self.origins_)
+            style.format(*band, "less" if row in self.damped_ else "more", names[code])
+            for row, (band, code) in enumerate(self.origins_)
         ]
 
     def _findings(self) -> dict[str, str]:

@@ -18,9 +18,8 @@ class EvidenceMap(mne.time_frequency.AverageTFRArray):
         options = {key: value for key, value in options.items() if value is not None}
         if options.get("dB") or options.keys() & {"baseline", "cnorm"}:
             return super().plot_joint(**options)  # no longer correlations
-        view = self.copy().pick(
-            options.get("picks", "data"), options.get("exclude", ())
-        )
+        picks, exclude = options.get("picks", "data"), options.get("exclude", ())
+        view = self.copy().pick(picks, exclude)
         view.crop(*(options.get(edge) for edge in ("tmin", "tmax", "fmin", "fmax")))
         places = [view.data.argmin(), view.data.argmax()]
         _, rows, columns = np.unravel_index(places, view.data.shape)
@@ -29,20 +28,18 @@ class EvidenceMap(mne.time_frequency.AverageTFRArray):
         vlim = -peak if low is None else low, peak if high is None else high
         colors = {"vlim": vlim, "cmap": options.get("cmap", "RdBu_r")}
         colors["topomap_args"] = colors | options.get("topomap_args", {})
-        if "combine" in options:
-            return super().plot_joint(**{"timefreqs": peaks} | options | colors)
-        drawn = _StrongestChannel(self.info, self.data, self.times, self.freqs)
+        strongest = _StrongestChannel(self.info, self.data, self.times, self.freqs)
+        drawn: Any = super() if "combine" in options else strongest
         return drawn.plot_joint(**{"timefreqs": peaks} | options | colors)
 
 
 class _StrongestChannel(mne.time_frequency.AverageTFRArray):
-    """Draws the image of a joint plot from the value of largest size, with its sign.
-
-    Were that passed as ``combine``, the topomaps would show the RMS of gradiometers.
-    """
+    """Given ``combine`` itself, the joint plot would map gradiometers by their RMS."""
 
     def plot(self, **options: Any) -> Any:
-        def strongest(data: np.ndarray) -> np.ndarray:
-            return np.take_along_axis(data, np.abs(data).argmax(0)[None], 0)[0]
+        return super().plot(**options | {"combine": _strongest})
 
-        return super().plot(**options | {"combine": strongest})
+
+def _strongest(data: np.ndarray) -> np.ndarray:
+    """Return the value of largest size along the first axis, with its sign."""
+    return np.take_along_axis(data, np.abs(data).argmax(axis=0)[None], axis=0)[0]

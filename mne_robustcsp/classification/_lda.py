@@ -170,6 +170,7 @@ class AdaptiveLDA(ClassifierMixin, Estimator):
             self._fit_features(X, y, check_weights(sample_weight, len(X)))
         return self
 
+    @fill_doc
     def partial_fit(
         self, X: Any, y: Any = None, classes: Any = None, sample_weight: Any = None
     ) -> Self:
@@ -188,10 +189,7 @@ class AdaptiveLDA(ClassifierMixin, Estimator):
         sample_weight : array-like, shape (n_trials,) | None
             How far each trial moves the model: 1 fully, 0 not at all.
 
-        Returns
-        -------
-        self : instance
-            The adapted estimator.
+        %(adapted)s
         """
         if not self.__sklearn_is_fitted__():
             check_declared_classes(classes, y)
@@ -241,10 +239,7 @@ class AdaptiveLDA(ClassifierMixin, Estimator):
 
         %(features)s
 
-        Returns
-        -------
-        probabilities : ndarray, shape (n_trials, n_classes)
-            In the order of ``classes_``.
+        %(probabilities)s
         """
         return softmax(self._scores(self._check_features(X)), axis=1)
 
@@ -329,8 +324,8 @@ class AdaptiveLDA(ClassifierMixin, Estimator):
         for trial, label in enumerate(labels.tolist()):
             if label not in known:
                 raise ValueError(
-                    f"y has the unknown label {label!r} at position {trial}. The model "
-                    f"was fitted on {known}."
+                    f"Trial {trial} has the unknown label {label!r}, in y[{trial}]. "
+                    f"The model was fitted on {known}."
                 )
         return [known.index(label) for label in labels.tolist()]
 

@@ -58,7 +58,7 @@ def compare(
     estimator of this package, and as an array otherwise. The input is not changed.
     An adaptive classifier is scored as it would run; see :ref:`scoring-adaptive`.
     An unfitted :class:`~mne_robustcsp.GroupPrior` is fitted, for each subject, on all
-    the other subjects; see the Notes.
+    the other subjects; see :ref:`leave-one-person-out`.
 
     Parameters
     ----------
@@ -136,24 +136,6 @@ def compare(
     >>> results = compare(models, subjects, cv=3, verbose=False)
     >>> results.groupby("estimator").size().tolist()  # 2 subjects, 3 folds
     [6, 6]
-
-    Notes
-    -----
-    A prior that is not fitted leaves one person out; see :ref:`transfer`. Each subject
-    gets a prior that is fitted on all trials of the other subjects, and on none of
-    their own. The prior may also lie within a pipeline, a search or a search's grid. A
-    ``(train, test)`` pair gives the others' priors two recordings. A prior that is
-    already fitted is used as it is.
-
-    A prior on its own is aligned to the training trials of each fold, without their
-    labels, by :meth:`~mne_robustcsp.GroupPrior.aligned_to`. That assumes that the
-    classes are about equally frequent among them.
-
-    Every subject is loaded twice: first to keep the covariances that the priors need,
-    and then to be scored. A subject that fails the first time is left out of the
-    priors with a warning, unless ``on_error="raise"``. ``fit_time`` does not include
-    fitting the prior on the others. A checkpoint's result is reused only if the other
-    subjects are unchanged too.
     """
     check_option("on_error", on_error, ("record", "raise"))
     estimators = _check_estimators(estimators)

@@ -84,16 +84,11 @@ def paired_tests(
     for name in scores.columns.drop(baseline):
         base, own = scores[[baseline, name]].dropna().to_numpy().T
         loss, gain = (base, base - own) if metric == "error" else (1 - base, own - base)
-        gain = gain.round(DECIMALS)
+        pairs = pd.DataFrame({"base": base, "own": own, "gain": gain.round(DECIMALS)})
         position = np.searchsorted(edges, loss.round(DECIMALS))
-        members = {"all": np.ones(len(base), bool)}
-        if edges:
-            members |= {band: position == k for k, band in enumerate(names)}
-        rows += [
-            {"estimator": name, "band": band}
-            | _test(base[i], own[i], gain[i], alternative)
-            for band, i in members.items()
-        ]
+        parts = {band: pairs[position == k] for k, band in enumerate(names) if edges}
+        for band, part in ({"all": pairs} | parts).items():
+            rows.append({"estimator": name, "band": band} | _test(part, alternative))
     tests = pd.DataFrame(rows)
     for column in ("p_wilcoxon", "p_ttest") if correction else ():
         tests[f"{column}_corrected"] = _corrected(tests[column].dropna(), correction)
@@ -125,26 +120,23 @@ def _corrected(p: pd.Series, correction: str | None) -> pd.Series:
     return pd.Series(stats.false_discovery_control(p), p.index)
 
 
-def _test(
-    base: np.ndarray, own: np.ndarray, gain: np.ndarray, alternative: str
-) -> dict[str, float]:
-    p_wilcoxon = p_ttest = np.nan
-    mean, half = gain.mean() if len(gain) else np.nan, np.nan
-    if len(gain) > 1:
-        half = stats.t.ppf(0.975, len(gain) - 1) * stats.sem(gain)
+def _test(scores: pd.DataFrame, alternative: str) -> dict[str, float]:
+    """Test one band, given the subjects' scores "base" and "own", and their "gain"."""
+    gain, p_wilcoxon, p_ttest = scores["gain"], np.nan, np.nan
     if gain.any():
         p_wilcoxon = stats.wilcoxon(gain[gain != 0], alternative=alternative).pvalue
-    if len(np.unique(gain)) > 1:
+    if gain.nunique() > 1:
         p_ttest = stats.ttest_1samp(gain, 0, alternative=alternative).pvalue
+    half_width = stats.t.ppf(0.975, len(gain) - 1) * gain.sem()
     return {
         "n_subjects": len(gain),
-        "baseline_mean": base.mean() if len(gain) else np.nan,
-        "mean": own.mean() if len(gain) else np.nan,
-        "improvement": mean,
+        "baseline_mean": scores["base"].mean(),
+        "mean": scores["own"].mean(),
+        "improvement": gain.mean(),
         "n_better": int(np.sum(gain > 0)),
         "n_worse": int(np.sum(gain < 0)),
         "p_wilcoxon": float(p_wilcoxon),
         "p_ttest": float(p_ttest),
-        "ci_low": mean - half,
-        "ci_high": mean + half,
+        "ci_low": gain.mean() - half_width,
+        "ci_high": gain.mean() + half_width,
     }

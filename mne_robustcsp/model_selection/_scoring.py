@@ -53,7 +53,7 @@ def score_fold(
         "n_test": len(test.labels),
         "error": float(np.mean(~correct)),
         "balanced_accuracy": float(np.mean(recalls)),
-        "roc_auc": _roc_auc(running, X_scores, test.labels),
+        "roc_auc": mean_roc_auc(running, X_scores, test.labels),
         "fit_time": fit_time,
         "predict_time": predicted - started,
         "params": _chosen(model),
@@ -147,7 +147,7 @@ def _chosen(model: Any) -> dict[str, Any]:
     return chosen
 
 
-def _roc_auc(model: Any, X: Any, labels: np.ndarray) -> float:
+def mean_roc_auc(model: Any, X: Any, labels: np.ndarray) -> float:
     """Return the ROC AUC, averaged over each class against the rest."""
     if len(np.unique(labels)) < 2 or (scores := class_scores(model, X)) is None:
         return np.nan

@@ -175,10 +175,7 @@ class CSPSearchCV(EpochsEstimator, GridSearchCV):
         **params : dict
             For the ``fit`` of a pipeline's steps, as in scikit-learn.
 
-        Returns
-        -------
-        self : instance
-            The fitted search.
+        %(fitted)s
         """
         with self._fitting(self.verbose):
             self._search(X, y, groups, params)
@@ -240,15 +237,11 @@ class CSPSearchCV(EpochsEstimator, GridSearchCV):
         search.estimator, search.error_score = as_classifier(self.estimator), np.nan
         return GridSearchCV.get_metadata_routing(search)
 
+    @fill_doc
     def save(self, fname: str | PathLike[str], overwrite: bool = False) -> None:
         """Save ``best_estimator_``, which is what reading the file gives back.
 
-        Parameters
-        ----------
-        fname : path-like
-            The file, usually ending in ``.h5``.
-        overwrite : bool
-            Whether to replace an existing file.
+        %(file)s
         """
         EpochsEstimator.save(self._best(), fname, overwrite)
 

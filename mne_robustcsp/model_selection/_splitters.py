@@ -194,10 +194,9 @@ def _time_order(X: Any, n_trials: int) -> np.ndarray:
     """Return the indices that put trials into the order of recording, if X knows it."""
     if isinstance(X, Dependence):
         return np.argsort(X.moments)
-    is_epochs = isinstance(X, mne.BaseEpochs)
-    return (
-        read_trials(X, picks="all").time_order() if is_epochs else np.arange(n_trials)
-    )
+    if isinstance(X, mne.BaseEpochs):
+        return read_trials(X, picks="all").time_order()
+    return np.arange(n_trials)
 
 
 def _encode(name: str, values: Any, order: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -211,7 +210,7 @@ def _encode(name: str, values: Any, order: np.ndarray) -> tuple[np.ndarray, np.n
     codes, distinct = pd.factorize(values[order])
     if codes.min() < 0:
         raise ValueError(
-            f"{name} has no value at position {order[codes.argmin()]}. Fill it in or "
-            "drop the trial."
+            f"{name} has no value for trial {order[codes.argmin()]}, by position. Fill "
+            "it in or drop the trial."
         )
     return codes, distinct

@@ -191,7 +191,13 @@ class TrialRepair(
             return raw_log(X, *self._repaired_raw(X), rows, usual)
 
     def set_output(self, *, transform: str | None = None) -> Self:
-        """Do nothing, as trials are no table. A pipeline calls this on every step."""
+        """Do nothing, as trials are no table. A pipeline calls this on every step.
+
+        Parameters
+        ----------
+        transform : str | None
+            Ignored.
+        """
         return self
 
     def _repaired_raw(self, raw: mne.io.BaseRaw) -> tuple[Any, list[Any]]:

@@ -4,4 +4,4 @@ from ._base import BaseCSP, csp_titles
 from ._divergence import DivergenceCSP, gaussian_divergence
 from ._robust import RobustCSP
 from ._stationary import StationaryCSP
-from ._topomaps import TopomapMixin, map_title, odd_classes
+from ._topomaps import TopomapMixin, odd_classes

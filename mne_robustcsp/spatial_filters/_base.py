@@ -22,7 +22,7 @@ from ..covariance import (
     weigh,
 )
 from ..outliers import OUTLIER_THRESHOLD, bad_channels
-from ._topomaps import TopomapMixin, map_title, odd_classes
+from ._topomaps import TopomapMixin, odd_classes
 
 _POWER_FLOOR = 1e-10  # of the usual power; gives an all-zero trial a logarithm
 
@@ -290,8 +290,8 @@ def csp_titles(model: BaseCSP, conditions: dict[Any, str]) -> list[str]:
     powers = filtered_power(model.filters_, model.covariances_) + RIDGE
     codes, damped = odd_classes(powers.T)
     return [
-        map_title(f"CSP{index}", index in damped, conditions.get(label, label))
-        for index, label in enumerate(model.classes_[codes])
+        f"CSP{k}\n{'less' if k in damped else 'more'} in\n{conditions.get(name, name)}"
+        for k, name in enumerate(model.classes_[codes])
     ]
 
 

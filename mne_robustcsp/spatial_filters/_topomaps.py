@@ -112,8 +112,3 @@ def odd_classes(powers: np.ndarray) -> tuple[list[int], list[int]]:
     leads = np.log(powers) - np.median(np.log(powers), axis=1, keepdims=True)
     codes = (np.abs(leads) if powers.shape[1] > 2 else leads).argmax(axis=1)
     return codes.tolist(), [row for row, k in enumerate(codes) if leads[row, k] < 0]
-
-
-def map_title(component: str, is_damped: bool, name: Any) -> str:
-    """Say in which class a component has more power, or less."""
-    return f"{component}\n{'less' if is_damped else 'more'} in\n{name}"

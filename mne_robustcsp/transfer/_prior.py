@@ -95,6 +95,7 @@ class GroupPrior(BasePrior):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
+    @fill_doc
     def fit(self, recordings: Iterable[mne.BaseEpochs], y: Any = None) -> Self:
         """Learn from labelled recordings, reading one at a time.
 
@@ -108,10 +109,7 @@ class GroupPrior(BasePrior):
         y : sequence of array-like, each of shape (n_trials,) | None
             The labels of each recording, to use instead of its events.
 
-        Returns
-        -------
-        self : instance
-            The fitted prior.
+        %(fitted)s
         """
         with self._fitting(self.verbose):
             group = self.group_ = Group.fit(self._summarize(recordings, y))
@@ -201,6 +199,8 @@ class GroupPrior(BasePrior):
         patterns = group.fit_on(tuple(group.channels)).patterns
         maps = patterns.reshape(len(names), len(group.bands), -1)[..., rows[picks]]
         sensors = mne.pick_info(info, picks, verbose=False)
+        if "grad" in sensors:
+            warn("MNE draws a pair of gradiometers by its RMS, so the signs are lost.")
         return draw_contrasts(maps, names, group.bands, sensors, axes, show, kwargs)
 
     def __sklearn_clone__(self) -> Self:

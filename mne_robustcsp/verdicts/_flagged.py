@@ -40,11 +40,10 @@ def drop_outliers(epochs: mne.BaseEpochs, *, verbose: Verbose = None) -> mne.Bas
         add_trial_weights(epochs, verbose=verbose)
     if not epochs.preload:
         epochs.drop_bad(verbose="error")
-    table = verdicts_of(epochs).assign(selection=epochs.selection)
+    table = verdicts_of(epochs).set_axis(epochs.selection)
     flagged = table[table["is_outlier"]]
     for reason, rows in flagged.groupby("outlier_reason"):
-        positions = np.flatnonzero(np.isin(epochs.selection, rows["selection"]))
-        epochs.drop(positions, reason=reason, verbose="error")
+        epochs.drop(np.isin(epochs.selection, rows.index), reason, verbose="error")
     if logs:
         log_line(f"Dropped {len(flagged)} of {len(table)} epochs as outliers")
     return epochs

@@ -164,11 +164,7 @@ def plot_features(
             )
     _draw_boundaries(ax, classifier, origin, plane)
     ax.set(xlabel=labels[0], ylabel=labels[1])
-    below: Any = {
-        "loc": "upper center",
-        "bbox_to_anchor": (0.5, -0.16),
-        "frameon": False,
-    }
+    below: Any = dict(loc="upper center", bbox_to_anchor=(0.5, -0.16), frameon=False)
     ax.legend(fontsize="small", ncols=len(sets), **below)
     return finish(figure, show)
 
@@ -179,7 +175,7 @@ def _feature_plane(
     """Return an origin, two directions in feature space, and their labels."""
     if features.shape[1] == 1:
         name = "Score (log odds)" if classifier.spatial_filter_ is None else "CSP0 (AU)"
-        return np.zeros(1), np.eye(2, 1), (name, "Trial")
+        return np.zeros(1), np.eye(2, 1), (name, "Trial (by position)")
     if features.shape[1] == 2:
         return np.zeros(2), np.eye(2), ("CSP0 (log power)", "CSP1 (log power)")
     weights, origin = classifier.lda_.coef_, np.median(features, axis=0)

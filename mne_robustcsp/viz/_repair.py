@@ -41,10 +41,7 @@ def plot_repair(
         How many trials to show at most. Those that did not change are left out.
     n_channels : int
         How many channels to show of each.
-    axes : array-like of matplotlib.axes.Axes, shape (n_trials, 2) | None
-        Where to draw. By default a new figure.
-    show : bool
-        Whether to show the figure.
+    %(axes_by_trial)s
 
     %(figure)s
 

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 from sklearn.base import clone
-from sklearn.metrics import recall_score, roc_auc_score
+from sklearn.metrics import recall_score
 from sklearn.utils.validation import check_is_fitted
 
 from .._data import Trials, after_rejection, read_trials
@@ -24,7 +24,7 @@ from .._parallel import quiet_fits
 from .._warnings import muted
 from ..classification import RobustCSPClassifier
 from ..covariance import weigh
-from ..model_selection import compare, control_scores
+from ..model_selection import compare, control_scores, mean_roc_auc
 from ..outliers import summarize_channels
 from ..spatial_filters import BaseCSP, RobustCSP
 from ..verdicts import check_epochs, verdicts
@@ -336,14 +336,8 @@ class Reported:
         scores = [model.score(self.epochs, self.y)]  # refuses codes of other meaning
         if len(present := np.unique(labels)) > 1:
             predicted = model.predict(self.epochs)
-            odds = model.predict_proba(self.epochs)
-            areas = [
-                roc_auc_score(labels == label, column)
-                for label, column in zip(model.classes_, odds.T, strict=True)
-                if label in present
-            ]
             balanced = recall_score(labels, predicted, labels=present, average="macro")
-            scores += [balanced, np.mean(areas)]
+            scores += [balanced, mean_roc_auc(model, self.epochs, labels)]
         return pd.Series(scores, _SCORES[: len(scores)])
 
     def _is_own_fit(self) -> bool:

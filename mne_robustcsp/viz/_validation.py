@@ -119,9 +119,7 @@ def plot_comparison(
     """
     scores = 100 * subject_scores(results, baseline, metric)
     others = scores.columns.drop(baseline).tolist()
-    if isinstance(estimators, str):
-        estimators = [estimators]
-    names = list(estimators or others)
+    names = [estimators] if isinstance(estimators, str) else list(estimators or others)
     for name in names:
         check_option("estimators", name, others)
     if scores[baseline].isna().all():
@@ -149,8 +147,7 @@ def plot_comparison(
         ax.scatter(x, y, color=color(0), alpha=0.8, edgecolor="white", zorder=3)
         if label_subjects:
             for point, same in points.round(6).groupby([baseline, name]):
-                names_here = ", ".join(map(plain, same.index))
-                ax.annotate(names_here, point, (3, 3), **_BESIDE)
+                ax.annotate(", ".join(map(plain, same.index)), point, (3, 3), **_BESIDE)
         ax.set(xlim=limits, ylim=limits, aspect="equal")
         ax.set_xlabel(f"{plain(baseline)}: {label} (%)")
         ax.set_ylabel(f"{plain(name)}: {label} (%)")

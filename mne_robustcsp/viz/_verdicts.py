@@ -76,11 +76,7 @@ def draw_verdicts(
     ax.set_yticks(rows, [plain(names[row]) for row in rows], fontsize=size)
     title = f"Outliers: {table['is_outlier'].sum()} of {len(table)} trials"
     if ax.get_legend_handles_labels()[0]:
-        above: Any = {
-            "loc": "lower center",
-            "bbox_to_anchor": (0.5, 1),
-            "frameon": False,
-        }
+        above: Any = dict(loc="lower center", bbox_to_anchor=(0.5, 1), frameon=False)
         ax.legend(title=title, ncols=4, fontsize="small", **above)
     else:
         ax.set_title(title, fontsize="medium")
@@ -129,10 +125,7 @@ def plot_worst_trials(
     by : "outlier_score" | "trial_weight" | "wmde_weight"
         The column that ranks them: the highest score, or the lowest weight, is first.
         If the metadata has no ``wmde_weight``, the default W-MDE gives it.
-    axes : array-like of matplotlib.axes.Axes, shape (n_trials, 2) | None
-        Where to draw. By default a new figure.
-    show : bool
-        Whether to show the figure.
+    %(axes_by_trial)s
 
     %(figure)s
     """

@@ -81,7 +81,7 @@ def fit_times(size):
     noise = rng.standard_normal((size[1], size[1])) @ rng.standard_normal(X.shape)
     times = best_times(
         {
-            "floor": lambda: X @ X.mT,
+            "covariances alone": lambda: X @ X.mT,
             "RobustCSP": lambda: RobustCSP().fit(X, y),
             "RobustCSP, Epochs": lambda: RobustCSP().fit(epochs),
             "pyRiemann CSP": lambda: make_pipeline(Covariances(), RiemannCSP(6)).fit(
@@ -89,21 +89,25 @@ def fit_times(size):
             ),
             "MNE CSP": lambda: mne.decoding.CSP(6).fit(X, y),
             "RobustCSPClassifier": lambda: RobustCSPClassifier().fit(epochs),
-            "the same, unfiltered": lambda: RobustCSPClassifier().fit(noise, y),
+            "RobustCSPClassifier, unfiltered": lambda: RobustCSPClassifier().fit(
+                noise, y
+            ),
             "MNE CSP, unfiltered": lambda: mne.decoding.CSP(6).fit(noise, y),
-            "with a prior": lambda: RobustCSPClassifier(prior=prior).fit(epochs),
-            "tangent space": lambda: peers[methods.TANGENT].fit(X, y),
+            "RobustCSPClassifier with a prior": lambda: RobustCSPClassifier(
+                prior=prior
+            ).fit(epochs),
+            methods.TANGENT: lambda: peers[methods.TANGENT].fit(X, y),
         }
     )
     ratios = [
-        ("RobustCSP", "floor"),
+        ("RobustCSP", "covariances alone"),
         ("RobustCSP, Epochs", "RobustCSP"),
         ("pyRiemann CSP", "RobustCSP"),
         ("MNE CSP", "RobustCSP"),
         ("MNE CSP", "RobustCSPClassifier"),
-        ("MNE CSP, unfiltered", "the same, unfiltered"),
-        ("tangent space", "RobustCSPClassifier"),
-        ("with a prior", "RobustCSPClassifier"),
+        ("MNE CSP, unfiltered", "RobustCSPClassifier, unfiltered"),
+        (methods.TANGENT, "RobustCSPClassifier"),
+        ("RobustCSPClassifier with a prior", "RobustCSPClassifier"),
     ]
     return _with_ratios(times, ratios)
 
@@ -127,15 +131,13 @@ def online_times(size):
 
 def variant_times(size):
     _, X, y = simulate(*size)
-    times = best_times(
+    return best_times(
         {
-            "MNE CSP": lambda: mne.decoding.CSP(6).fit(X, y),
             "StationaryCSP": lambda: StationaryCSP(chunk_size=5).fit(X, y),
             "DivergenceCSP": lambda: DivergenceCSP().fit(X, y),
             "search, 15 betas x 5 folds": lambda: CSPSearchCV(RobustCSP()).fit(X, y),
         }
     )
-    return _with_ratios(times, [(name, "MNE CSP") for name in times.index[1:]])
 
 
 def sample_estimator_times(size):
@@ -246,7 +248,8 @@ def main():
             with threadpool_limits(1 if threads == "1" else None):
                 table = {"x".join(map(str, size[:3])): measure(size) for size in sizes}
             title = f"Speed, {part}, threads: {threads} (ms, and ratios)"
-            report.print_table(title, pd.DataFrame(table), 2, args.save)
+            rounded = pd.DataFrame(table).map(lambda value: float(f"{value:.3g}"))
+            report.print_table(title, rounded, 2, args.save)
 
 
 if __name__ == "__main__":
