@@ -53,7 +53,7 @@ CASES = [
     for page in PAGES
     for state, is_spoiled in [("clean", False), ("spoiled", True)]
     # That page starts a Dask cluster, which is too slow to do twice.
-    if (page.name, state) != ("validation.rst", "spoiled")
+    if (page.name, state) != ("group_study.rst", "spoiled")
 ]
 
 

@@ -16,6 +16,7 @@ from .._warnings import muted
 
 _STEPS_IN_BAND = 11  # frequencies that a window resolves in the band: 0.5 s for 8-30 Hz
 _STEPS_IN_WINDOW = 4  # windows overlap by three quarters
+_NEAR = 0.13  # a measured edge falls short of its filter's by less than this fraction
 _SMOOTHING = 1.5  # steps of frequency and time; one window alone is mostly noise
 
 
@@ -73,10 +74,9 @@ class EvidenceMixin:
             band = np.multiply(pass_band(trials), sfreq)
         else:
             band = self.band_ * (1.0 if self.channels_.sfreq else sfreq)
-        if trials.stated_band and self.input_.band is None:
+        if (stated := trials.stated_band) and self.input_.band is None:
             # The measured edges differ from person to person, and the filter's do not.
-            within = band.clip(*trials.stated_band)
-            band = within if np.ptp(within) else band
+            band = np.where(np.isclose(stated, band, _NEAR), stated, band.clip(*stated))
         if freqs is not None:
             each = [check_number("freqs", f, 0, sfreq / 2) for f in np.ravel(freqs)]
             if not (each and (np.diff(each, prepend=0) > 0).all()):

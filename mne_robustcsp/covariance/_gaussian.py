@@ -24,7 +24,7 @@ class GaussianMDE(SampleWeightsMixin, MinimumDivergence):
 
     Each sample is weighted by its Gaussian likelihood to the power beta, and a trial's
     weight is the mean of its samples'. A trial that is too *small* goes unnoticed;
-    :class:`WishartMDE` catches those. See :ref:`methods`.
+    :class:`WishartMDE` catches those. See :ref:`published`.
 
     Parameters
     ----------

@@ -28,7 +28,7 @@ class WishartMDE(MinimumDivergence):
     Each trial's covariance is weighted by its Wishart likelihood to the power beta.
     Trials that are too large, too small, singular or of the wrong shape all lose
     their weight. With ``beta="auto"`` a reweighting step follows, which gives all
-    normal trials the same weight. See :ref:`methods`.
+    normal trials the same weight. See :ref:`wmde`.
 
     Parameters
     ----------

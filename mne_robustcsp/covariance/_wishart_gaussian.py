@@ -22,7 +22,7 @@ class WishartGaussianMDE(SampleWeightsMixin, WishartMDE):
     """WG-MDE: a covariance that is robust to bad samples and to bad trials.
 
     G-MDE cleans each trial, then W-MDE weighs the results. A trial with a short
-    artefact can thus keep its weight. See :ref:`methods`.
+    artefact can thus keep its weight. See :ref:`published`.
 
     Parameters
     ----------

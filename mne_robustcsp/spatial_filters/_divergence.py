@@ -29,7 +29,7 @@ class DivergenceCSP(BaseCSP):
     their span orders them. The covariance estimator gives the whitening and the
     start, and each pair counts by the product of its trial weights. With
     ``covariance_estimator="sample"`` this is the published method, but for a floor
-    under the variances. See :ref:`methods`.
+    under the variances. See :ref:`divergence-csp`.
 
     Parameters
     ----------

@@ -18,7 +18,7 @@ class RobustCSP(BaseCSP):
     """Common Spatial Patterns in which implausible trials count for little.
 
     Each class covariance is a weighted mean of its trials. With
-    ``covariance_estimator="sample"`` this is ordinary CSP. See :ref:`methods`.
+    ``covariance_estimator="sample"`` this is ordinary CSP. See :ref:`published`.
 
     Parameters
     ----------

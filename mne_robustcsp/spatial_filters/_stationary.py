@@ -19,7 +19,7 @@ class StationaryCSP(BaseCSP):
 
     Each class is cut into chunks of consecutive trials, and a filter is penalised by
     how much its variance differs between them. Epochs remember their order when they
-    are shuffled; the trials of an array must be in time order. See :ref:`methods`.
+    are shuffled; the trials of an array must be in time order. See :ref:`published`.
 
     Parameters
     ----------

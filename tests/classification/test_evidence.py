@@ -123,3 +123,67 @@ def test_correlation_is_spearmans_of_what_is_not_lost(seed):
         stats.spearmanr(scores, cell, nan_policy="omit")[0] for cell in power[:, 0].T
     ]
     assert_allclose(_correlate(scores, power, np.ones(12))[0], expected, atol=1e-12)
+
+
+def test_people_who_were_filtered_alike_can_be_averaged():
+    people = [plant(simulated(k), "C3", hz, 1, 2) for k, hz in enumerate([10, 27])]
+    people = [each.filter(8, 30, method="iir") for each in people]
+    maps = [RobustCSPClassifier().fit(each).evidence(each) for each in people]
+    for each in maps:
+        assert_allclose(each.freqs, np.arange(8, 31))
+    assert_allclose(mne.grand_average(maps).data, (maps[0].data + maps[1].data) / 2)
+
+
+def test_frequencies_can_be_chosen(planted):
+    model = RobustCSPClassifier().fit(planted)
+    usual = model.evidence(planted)
+    assert_allclose(model.evidence(planted, freqs=usual.freqs).data, usual.data)
+    for freqs in np.geomspace(8, 30, 13), [20]:
+        evidence = model.evidence(planted, freqs=freqs)
+        assert_allclose(evidence.freqs, freqs)
+        assert_points_at(evidence, "C3", 20, 1, 2)
+    for freqs in [], [20, 10], [0, 10], [10, 1000]:
+        with pytest.raises(ValueError, match="freqs must be"):
+            model.evidence(planted, freqs=freqs)
+
+
+def drawn(figure):
+    """Return a joint plot's image, and the limits and the lowest value of its maps."""
+    maps = [ax for ax in figure.axes if ax.images]
+    (image,) = [ax for ax in figure.axes if ax.get_xlabel() == "Time (s)"]
+    lowest = min(ax.images[0].get_array().min() for ax in maps)
+    return image.collections[0].get_array(), maps[0].images[0].get_clim(), lowest
+
+
+def test_the_joint_plot_takes_the_defaults_of_mne(planted):
+    evidence = RobustCSPClassifier().fit(planted).evidence(planted)
+    usual = drawn(evidence.plot_joint(show=False))
+    defaults = {"vlim": (None, None), "baseline": None, "dB": False, "timefreqs": None}
+    found = drawn(evidence.plot_joint(show=False, cmap=None, picks=None, **defaults))
+    for own, expected in zip(found, usual, strict=True):
+        assert_allclose(own, expected)
+    limits = drawn(evidence.plot_joint(vlim=(None, 0.3), show=False))[1]
+    assert_allclose(limits, (usual[1][0], 0.3))
+
+
+def as_gradiometers(epochs):
+    """Return a pair of planar gradiometers in the place of each electrode."""
+    sites = range(11, 11 + len(epochs.ch_names))
+    names = [f"MEG {site:03d}{axis}" for site in sites for axis in (2, 3)]
+    info = mne.create_info(names, epochs.info["sfreq"], "grad")
+    info["dev_head_t"] = mne.transforms.Transform("meg", "head")
+    for row, channel in enumerate(info["chs"]):
+        channel["loc"][:] = [*epochs.info["chs"][row // 2]["loc"][:3], *np.eye(3).flat]
+    data = np.repeat(epochs.get_data(), 2, axis=1)
+    data += 0.1 * data.std() * np.random.default_rng(0).standard_normal(data.shape)
+    return mne.EpochsArray(1e-7 * data, info, epochs.events, -1, epochs.event_id)
+
+
+def test_gradiometers_keep_their_sign_or_say_that_they_do_not():
+    epochs = as_gradiometers(plant(simulated(n_channels=16), "C3", 20, 1, 2, code=1))
+    evidence = RobustCSPClassifier().fit(epochs).evidence(epochs)
+    image, _, lowest = drawn(evidence.plot_joint(show=False))
+    assert image.min() == pytest.approx(evidence.data.min())
+    assert lowest < 0.7 * evidence.data.min() < -0.4
+    with pytest.warns(RuntimeWarning, match="signs are lost"):
+        GroupPrior().fit(epochs).plot(epochs.info, show=False)

@@ -222,3 +222,34 @@ def test_benchmark(real_eeg, tmp_path):
     controls.main(["--subjects", "29", "--shuffles", "1", "--save", str(tmp_path)])
     table = pd.read_csv(tmp_path / "physionet_controls.csv", index_col=0)
     assert table["ROC AUC"]["central"] > 90 > table["ROC AUC, shuffled"].max()
+
+
+@pytest.mark.parametrize("is_about_origin", [False, True])
+@pytest.mark.parametrize("has_names", [False, True])
+@pytest.mark.parametrize("kind", ["biosemi32", "biosemi64", "easycap-M1", "few"])
+def test_regions_by_position_are_those_of_the_names(kind, has_names, is_about_origin):
+    montage = mne.channels.make_standard_montage(kind.replace("few", "biosemi64"))
+    names = [name for name in montage.ch_names if name not in ("O9", "O10")]
+    if kind == "few":
+        names = ["F3", "F4", "FC5", "C3", "Cz", "C4", "CP1", "CP2", "CP6", "Pz"]
+    if is_about_origin:
+        places = montage.get_positions()["ch_pos"]
+        montage = mne.channels.make_dig_montage(places, coord_frame="head")
+    info = mne.create_info(names, 100, "eeg")
+    expected = regions_of(info)
+    info.set_montage(montage)
+    if not has_names:
+        mne.rename_channels(info, lambda name: f"E{names.index(name)}")
+    assert_array_equal(regions_of(info), expected)
+
+
+def test_channels_without_a_region_are_named_in_a_warning(epochs):
+    epochs.set_montage(None).rename_channels(lambda name: f"my {name}")
+    with pytest.warns(RuntimeWarning, match="set_montage"):
+        table = control_scores(RobustCSPClassifier(), epochs, cv=2)
+    assert table["control"].tolist() == ["all", "order"]
+
+
+def test_a_prior_must_be_fitted(epochs):
+    with pytest.raises(ValueError, match="GroupPrior instance is not fitted"):
+        control_scores(GroupPrior(), epochs)

@@ -73,6 +73,8 @@ def test_rounding_errors_are_not_differences():
     [
         ({"baseline": "csp"}, "'base', 'new'"),
         ({"metric": "auc"}, "'roc_auc'"),
+        ({"alternative": "better"}, "'two-sided'"),
+        ({"correction": "sidak"}, "'holm'"),
         ({"bands": (15, 30)}, "between 0 and 1"),
         ({"bands": (0.3, 0.15)}, "must increase"),
         ({"results": table(base=BASE)}, "two estimators"),
@@ -83,3 +85,56 @@ def test_bad_arguments_are_refused(keywords, message):
     defaults = {"results": table(base=BASE, new=NEW), "baseline": "base"}
     with pytest.raises(ValueError, match=message):
         paired_tests(**defaults | keywords)
+
+
+def test_the_interval_is_that_of_the_paired_t_test():
+    results = table(base=BASE, new=NEW, one=[0.0] + 7 * [np.nan])
+    new, one = paired_tests(results, "base", alternative="less").itertuples()
+    expected = stats.ttest_rel(BASE, NEW).confidence_interval()
+    assert (new.ci_low, new.ci_high) == pytest.approx(tuple(expected))
+    assert np.isnan([one.ci_low, one.ci_high]).all()
+
+
+def test_accuracy_is_the_complement_of_the_error():
+    results = table(base=BASE, new=NEW)
+    error, accuracy = (
+        paired_tests(results, "base", metric=metric, bands=[0.2])
+        for metric in ("error", "accuracy")
+    )
+    means = ["baseline_mean", "mean"]
+    pd.testing.assert_frame_equal(accuracy, error.assign(**1 - error[means]))
+
+
+@pytest.mark.parametrize("metric", ["error", "accuracy"])
+@pytest.mark.parametrize("alternative", ["greater", "less", "two-sided"])
+def test_the_alternative_is_about_the_improvement(metric, alternative):
+    options = {"alternative": alternative}
+    row = paired_tests(table(base=BASE, new=NEW), "base", metric=metric, **options)
+    expected = [
+        test(BASE, NEW, **options).pvalue for test in (stats.wilcoxon, stats.ttest_rel)
+    ]
+    assert row.loc[0, ["p_wilcoxon", "p_ttest"]].tolist() == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("correction", "expected"),
+    [
+        ("bonferroni", [12, 3, 6]),
+        ("holm", [4, 3, 4]),
+        ("fdr", [4, 3, 3]),
+        ("fdr_bh", [4, 3, 3]),
+    ],
+)
+def test_corrections_against_worked_values(correction, expected):
+    """With 6, 8 and 7 subjects who all gain, p is 4, 1 and 2 in 256."""
+    gains = {f"{n}": 0.004 * np.arange(n - 7, n + 1).clip(0) for n in (6, 8, 7)}
+    errors = {name: BASE - gain for name, gain in gains.items()}
+    results = table(base=BASE, same=BASE, **errors)
+    tests = paired_tests(results, "base", correction=correction)
+    found = 256 * tests["p_wilcoxon_corrected"]
+    assert found.tolist() == pytest.approx([np.nan, *expected], nan_ok=True)
+    uncorrected = paired_tests(results, "base")
+    pd.testing.assert_frame_equal(tests[uncorrected.columns], uncorrected)
+    assert (tests["p_ttest_corrected"] >= tests["p_ttest"])[1:].all()
+    alone = paired_tests(table(base=BASE, same=BASE), "base", correction=correction)
+    assert alone["p_ttest_corrected"].isna().all()

@@ -205,13 +205,14 @@ def test_the_defaults_patterns_are_named_by_band_and_class(classes):
     ]
     assert len(titles) == len(model.patterns_)
     assert all(title.split()[1] == "Hz" for title in titles)
-    # The first title is true: in its band, the filter gives that class the most power.
+    # The first title is true. Each class damps a source, so of three, one has less.
     low, high = map(float, titles[0].split()[0].split("-"))
     source = (
         model.filters_[0] @ epochs.copy().filter(low, high, method="iir").get_data()
     )
     power = [source[epochs.events[:, 2] == code + 1].var() for code in range(classes)]
-    assert power[names.index(titles[0].split()[-1])] > max(0.8 * max(power), min(power))
+    word, named = ("more", np.argmax) if classes == 2 else ("less", np.argmin)
+    assert titles[0].split()[2:] == [word, "in", names[named(power)]]
     chosen = model.plot_patterns(components=[1], show=False)
     assert chosen.axes[0].get_title() == titles[1]
 

@@ -75,7 +75,7 @@ def test_own_axes_and_unloaded_epochs(epochs):
     figure, axes = plt.subplots(2, 2)
     assert viz.plot_repair(lazy, repaired, 2, axes=axes) is figure
     assert [ax.axison for ax in axes.flat] == [True, True, False, False]
-    assert titles(figure)[0] == "Epoch 4 as recorded"
+    assert titles(figure)[0] == "Epoch 5 as recorded"  # epoch 0 is rejected
     assert len(lazy.events) == 40
 
 

@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
+from mne_robustcsp.model_selection import paired_tests
 from mne_robustcsp.viz import plot_comparison, plot_fake_label_test
 
 
@@ -56,7 +57,7 @@ def test_each_subject_is_a_point(results):
     robust, other = figure.axes
     assert_allclose(robust.collections[-1].get_offsets(), [[10, 5], [20, 10], [40, 20]])
     assert_allclose(other.collections[-1].get_offsets(), [[10, 20], [40, 40]])
-    assert robust.get_title() == "3 better, 0 worse, p = 0.12"
+    assert robust.get_title() == "3 better, 0 worse, p = 0.12\none-sided Wilcoxon test"
     assert robust.get_xlabel() == "CSP: error (%)"
     assert robust.get_xlim() == robust.get_ylim() == other.get_ylim()
 
@@ -86,3 +87,20 @@ def test_bad_arguments_are_refused(fake, results):
         plot_comparison(results, "CSP", "robsut")
     with pytest.raises(ValueError, match="no roc_auc for any subject"):
         plot_comparison(results.assign(roc_auc=np.nan), "CSP", metric="roc_auc")
+
+
+def test_the_title_names_the_test_that_it_shows(results):
+    options = {"metric": "accuracy", "alternative": "two-sided", "correction": "holm"}
+    p = paired_tests(results, "CSP", **options)["p_ttest_corrected"][0]
+    (ax,) = plot_comparison(results, "CSP", "robust", test="ttest", **options).axes
+    method = "two-sided paired t-test,\nHolm-corrected"
+    assert ax.get_title() == f"3 better, 0 worse, p = {p:.2g}\n{method}"
+    assert ax.get_xlabel() == "CSP: accuracy (%)"
+
+
+def test_subjects_on_one_point_share_a_label(results):
+    twin = results.query("subject == 0").assign(subject="S9")
+    figure = plot_comparison(pd.concat([results, twin]), "CSP", label_subjects=True)
+    labels = [{text.get_text(): text.xy for text in ax.texts} for ax in figure.axes]
+    assert labels[0] == {"0, S9": (10, 5), "1": (20, 10), "2": (40, 20)}
+    assert set(labels[1]) == {"0, S9", "2"}

@@ -14,7 +14,7 @@ closing the left or the right fist.
 # ----------------------------
 # Replace this part with your own. The rest needs only Epochs whose events are the
 # classes. They may be filtered or not, and may have a baseline. A montage is needed
-# only for the maps.
+# for the maps, and for the controls too unless the channels have standard names.
 import tempfile
 from pathlib import Path
 
@@ -28,7 +28,10 @@ mne.set_log_level("warning")
 paths = mne.datasets.eegbci.load_data(49, [4, 8, 12], update_path=False)
 raw = mne.concatenate_raws([mne.io.read_raw_edf(p, preload=True) for p in paths])
 mne.datasets.eegbci.standardize(raw)  # "C3.." becomes "C3"
-raw.set_montage("colin27_1005")  # "standard_1005" before MNE 1.13
+# MNE 1.13 gave the montage of the 10-05 system a new name.
+is_renamed = "colin27_1005" in mne.channels.get_builtin_montages()
+montage = "colin27_1005" if is_renamed else "standard_1005"
+raw.set_montage(montage)
 events, _ = mne.events_from_annotations(raw, {"T1": 1, "T2": 2})
 classes = {"left_fist": 1, "right_fist": 2}
 epochs = mne.Epochs(raw, events, classes, -1, 4, baseline=None, preload=True)

@@ -17,13 +17,16 @@ import mne
 from mne_robustcsp import GroupPrior, RobustCSPClassifier
 
 mne.set_log_level("warning")
+# MNE 1.13 gave the montage of the 10-05 system a new name.
+is_renamed = "colin27_1005" in mne.channels.get_builtin_montages()
+montage = "colin27_1005" if is_renamed else "standard_1005"
 
 
 def read(subject):
     paths = mne.datasets.eegbci.load_data(subject, [4, 8, 12], update_path=False)
     raw = mne.concatenate_raws([mne.io.read_raw_edf(p, preload=True) for p in paths])
     mne.datasets.eegbci.standardize(raw)
-    raw.set_montage("colin27_1005").filter(8, 30, method="iir")
+    raw.set_montage(montage).filter(8, 30, method="iir")
     events, _ = mne.events_from_annotations(raw, {"T1": 1, "T2": 2})
     classes = {"left_fist": 1, "right_fist": 2}
     return mne.Epochs(raw, events, classes, 0.5, 3.5, baseline=None, preload=True)

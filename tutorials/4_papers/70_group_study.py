@@ -98,7 +98,7 @@ for name, (model, parameter, values) in methods.items():
 # Run the study
 # -------------
 # :func:`~mne_robustcsp.model_selection.compare` fits every method on every
-# subject, and a search sees only the calibration trials. :ref:`validation`
+# subject, and a search sees only the calibration trials. :ref:`group-study`
 # tells how to load one subject at a time, use several cores, and resume.
 def run(estimators, subjects):
     # At the largest betas one trial can take all the weight, or the estimate
@@ -120,12 +120,14 @@ print("Test error (%)", errors.agg(["mean", "median"]).round(1), sep="\n")
 
 # %%
 # Each point is a subject, and below the diagonal the method beats plain CSP.
-# Subjects with the same errors hide each other. The tests are one-sided, and
-# not corrected for the three comparisons.
-figure, axes = plt.subplots(1, 3, figsize=(8, 3), layout="constrained")
-viz.plot_comparison(results, baseline="CSP", axes=axes, show=False)
-tests = paired_tests(results, baseline="CSP").set_index("estimator")
-print(tests[["n_better", "n_worse", "p_wilcoxon", "p_ttest"]].round(2))
+# Subjects with the same errors hide each other. The tests are two-sided, and
+# corrected for the three comparisons. The table gives the fall in the error,
+# with its 95% confidence interval.
+options = {"baseline": "CSP", "alternative": "two-sided", "correction": "holm"}
+figure, axes = plt.subplots(1, 3, figsize=(8, 3.4), layout="constrained")
+viz.plot_comparison(results, **options, axes=axes, show=False)
+tests = paired_tests(results, **options).set_index("estimator")
+print(tests[["improvement", "ci_low", "ci_high", "p_wilcoxon_corrected"]].round(3))
 
 # %%
 # **The published gains do not appear on a calibration this short.** No method
