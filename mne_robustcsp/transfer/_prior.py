@@ -199,7 +199,7 @@ class GroupPrior(BasePrior):
         patterns = group.fit_on(tuple(group.channels)).patterns
         maps = patterns.reshape(len(names), len(group.bands), -1)[..., rows[picks]]
         sensors = mne.pick_info(info, picks, verbose=False)
-        if "grad" in sensors:
+        if "grad" in sensors.get_channel_types():
             warn("MNE draws a pair of gradiometers by its RMS, so the signs are lost.")
         return draw_contrasts(maps, names, group.bands, sensors, axes, show, kwargs)
 

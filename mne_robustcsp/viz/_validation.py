@@ -147,7 +147,7 @@ def plot_comparison(
         ax.scatter(x, y, color=color(0), alpha=0.8, edgecolor="white", zorder=3)
         if label_subjects:
             for point, same in points.round(6).groupby([baseline, name]):
-                ax.annotate(", ".join(map(plain, same.index)), point, (3, 3), **_BESIDE)
+                ax.annotate("\n".join(map(plain, same.index)), point, (3, 3), **_BESIDE)
         ax.set(xlim=limits, ylim=limits, aspect="equal")
         ax.set_xlabel(f"{plain(baseline)}: {label} (%)")
         ax.set_ylabel(f"{plain(name)}: {label} (%)")
@@ -162,7 +162,7 @@ def _grid(count: int) -> list[Axes]:
     """Return the axes of a new figure, in as many rows as they need."""
     n_rows = math.ceil(count / _PANELS_PER_ROW)
     n_columns = math.ceil(count / n_rows)
-    figure = plt.figure(figsize=(3.5 * n_columns, 3.6 * n_rows), layout="constrained")
+    figure = plt.figure(figsize=(3.5 * n_columns, 4.0 * n_rows), layout="constrained")
     return [figure.add_subplot(n_rows, n_columns, k + 1) for k in range(count)]
 
 

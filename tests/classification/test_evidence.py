@@ -149,10 +149,11 @@ def test_frequencies_can_be_chosen(planted):
 
 def drawn(figure):
     """Return a joint plot's image, and the limits and the lowest value of its maps."""
-    maps = [ax for ax in figure.axes if ax.images]
     (image,) = [ax for ax in figure.axes if ax.get_xlabel() == "Time (s)"]
+    maps = [ax for ax in figure.axes if ax.images and ax is not image]
+    values = [*image.images, *image.collections][0]
     lowest = min(ax.images[0].get_array().min() for ax in maps)
-    return image.collections[0].get_array(), maps[0].images[0].get_clim(), lowest
+    return values.get_array(), maps[0].images[0].get_clim(), lowest
 
 
 def test_the_joint_plot_takes_the_defaults_of_mne(planted):

@@ -102,5 +102,5 @@ def test_subjects_on_one_point_share_a_label(results):
     twin = results.query("subject == 0").assign(subject="S9")
     figure = plot_comparison(pd.concat([results, twin]), "CSP", label_subjects=True)
     labels = [{text.get_text(): text.xy for text in ax.texts} for ax in figure.axes]
-    assert labels[0] == {"0, S9": (10, 5), "1": (20, 10), "2": (40, 20)}
-    assert set(labels[1]) == {"0, S9", "2"}
+    assert labels[0] == {"0\nS9": (10, 5), "1": (20, 10), "2": (40, 20)}
+    assert set(labels[1]) == {"0\nS9", "2"}
