@@ -106,6 +106,6 @@ def detection() -> None:
 def speed() -> None:
     """Draw the time of a fit, as a multiple of the default's."""
     times = _read("speed_fit_threads_1")
-    methods = ["RobustCSPClassifier", "RobustCSP", "tangent space", "MNE CSP"]
-    table = times.loc[[*methods, "pyRiemann CSP"]] / times.loc[methods[0]]
+    methods = ["RobustCSPClassifier", "RobustCSP", "pyRiemann tangent space"]
+    table = times.loc[[*methods, "MNE CSP", "pyRiemann CSP"]] / times.loc[methods[0]]
     _bars(table, "Time of a fit, as a multiple of RobustCSPClassifier's", 0, "{:.2f}")

@@ -36,25 +36,48 @@ def flags(name, condition, column):
 
 
 DECODING = {
-    "PhysioNet, 25 people": scores(
+    "PhysioNet as recorded": scores(
         "physionet", [DEFAULT, ELASTIC_NET, MNE], "recorded"
     ),
-    "the same, all training bad (simulated)": with_artifacts("simulated 100%"),
-    "the same, all training bad (real)": with_artifacts("real 100%"),
-    "the same, with a prior from the other 24": scores("transfer", PRIOR, "30 labels"),
-    "the same, with that prior and no labels": scores("transfer", PRIOR, "no labels"),
-    "other labs, 10 people": scores("labs_same_day", LABS),
-    "the same, on the next day": scores("labs_next_day", LABS),
+    "PhysioNet, with a simulated artefact in every training trial": with_artifacts(
+        "simulated 100%"
+    ),
+    "PhysioNet, with a real artefact added to every training trial": with_artifacts(
+        "real 100%"
+    ),
+    "PhysioNet as recorded, also learning from the other 24 people": scores(
+        "transfer", PRIOR, "30 labels"
+    ),
+    "PhysioNet as recorded, using only the other 24 people's labels": scores(
+        "transfer", PRIOR, "no labels"
+    ),
+    "10 people from other labs, tested on the same day †": scores(
+        "labs_same_day", LABS
+    ),
+    "9 people from other labs, tested on the next day †": scores("labs_next_day", LABS),
 }
 FLAGS = {
-    "PhysioNet as recorded": flags("physionet", "as recorded", "flagged"),
-    "with large simulated artefacts": flags("physionet", "spoiled", "caught"),
-    "with mild ones": flags("physionet", "mild", "caught"),
-    "other labs, with mild ones": flags("labs", "mild", "caught"),
-    "real jaw clenches, unfiltered": flags("real_jaw", "jaw, unfiltered", "caught"),
-    "the rest pieces, unfiltered": flags("real_jaw", "jaw, unfiltered", "flagged"),
-    "real jaw clenches, filtered": flags("real_jaw", "jaw, filtered", "caught"),
-    "the rest pieces, filtered": flags("real_jaw", "jaw, filtered", "flagged"),
+    "PhysioNet trials as recorded, most of them clean": flags(
+        "physionet", "as recorded", "flagged"
+    ),
+    "PhysioNet trials with a large simulated artefact": flags(
+        "physionet", "spoiled", "caught"
+    ),
+    "PhysioNet trials with a mild simulated artefact": flags(
+        "physionet", "mild", "caught"
+    ),
+    "Other labs' trials with a mild simulated artefact †": flags(
+        "labs", "mild", "caught"
+    ),
+    "One person's real jaw clenches, unfiltered †": flags(
+        "real_jaw", "jaw, unfiltered", "caught"
+    ),
+    "One person's real blinks, on central channels, unfiltered †": flags(
+        "real_blink", "blink, unfiltered", "caught"
+    ),
+    "One person's rest between jaw clenches, unfiltered (false alarms) †": flags(
+        "real_jaw", "jaw, unfiltered", "flagged"
+    ),
 }
 
 
@@ -63,13 +86,18 @@ def results(name):
     return pd.read_csv(ROOT / "doc" / "results" / f"{name}.csv", index_col=keys)
 
 
+def row_of(line):
+    """Return the text of a table's row, before its first figure."""
+    return re.split(r" +\d+\.\d", line)[0]
+
+
 def figures_of(places):
     return [results(name).loc[row, column] for name, row, column in places]
 
 
 @pytest.mark.parametrize(("start", "places"), (DECODING | FLAGS).items())
 def test_tables(start, places):
-    (line,) = [line for line in README.splitlines() if line.startswith(start)]
+    (line,) = [line for line in README.splitlines() if row_of(line) == start]
     assert [float(each) for each in re.findall(r"\d+\.\d", line)] == figures_of(places)
 
 
@@ -89,9 +117,19 @@ def test_planted_rhythm():
 def test_speed():
     times, text = results("speed_fit_threads_1"), " ".join(README.split())
     assert f"in {times.loc['RobustCSPClassifier'].iloc[0]:.0f} ms" in text
-    for peer in ("MNE CSP", "tangent space"):
-        ratios = times.loc[f"{peer} / RobustCSPClassifier"]
-        assert f"{ratios.min():.1f} to {ratios.max():.1f} times" in text
+    for row in (
+        "MNE CSP / RobustCSPClassifier",
+        "MNE CSP, unfiltered / RobustCSPClassifier, unfiltered",
+        f"{TANGENT} / RobustCSPClassifier",
+    ):
+        assert f"{times.loc[row].min():.1f} to {times.loc[row].max():.1f} times" in text
+    ratios = times.loc["RobustCSPClassifier"] / times.loc["pyRiemann CSP"]
+    assert f"pyRiemann's CSP is up to {ratios.max():.0f} times" in text
+
+
+def test_controls():
+    central, back = results("physionet_controls").loc[["central", "back"], "ROC AUC"]
+    assert f"{central}, but those at the back give {back}" in " ".join(README.split())
 
 
 def test_commands():
