@@ -91,7 +91,7 @@ def labs() -> None:
 def transfer() -> None:
     """Draw the ROC AUC with and without a prior."""
     table = _read("transfer_roc_auc")
-    table = table[~table.index.str.startswith("the same")].iloc[[0, 2, 1]]
+    table = table[~table.index.str.startswith("bad prior")].iloc[[0, 2, 1]]
     _bars(table, "ROC AUC (%); guessing gives 50", 50)
 
 

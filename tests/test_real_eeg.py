@@ -96,7 +96,7 @@ def test_outlier_detection(subjects):
     found = outliers.detection_table(trials).xs(detectors.OURS, level="detector")
     assert found["caught"]["spoiled"] >= 95
     assert found["flagged"]["as recorded"] <= 4
-    assert outliers.explanation_table(trials)[detectors.OURS]["channel"] >= 90
+    assert outliers.explanation_table(trials)[detectors.OURS]["worst channel"] >= 90
 
 
 @pytest.mark.parametrize("subject", [1, 29])

@@ -47,41 +47,45 @@ def _unbounded(features, centre, radius):
 
 OPTIONS = {}
 PARTS = {
-    "nothing": patch.dict({}),
-    "the CSP term": patch.object(_odds, "term_shares", lambda *_: np.array([1.0, 0])),
-    "the tangent term": patch.object(
+    "none (the default)": patch.dict({}),
+    "the CSP model": patch.object(_odds, "term_shares", lambda *_: np.array([1.0, 0])),
+    "the tangent model": patch.object(
         _odds, "term_shares", lambda *_: np.array([0, 1.0])
     ),
-    "shares that follow the scores": patch.multiple(
+    "cross-validated shares of the two models": patch.multiple(
         _odds, _LEAD_SCALE=np.inf, _SHORTFALL_SCALE=np.inf
     ),
-    "W-MDE in the CSP term": patch.object(
+    "W-MDE in the CSP model": patch.object(
         _csp_term, "reweighted_wishart_mde", lambda _, codes, weights, n: weights
     ),
-    "less weight for later CSP filters": patch.object(_csp_term, "_DECAY", 1.0),
+    "less weight for weaker CSP filters": patch.object(_csp_term, "_DECAY", 1.0),
     "repair": patch.dict(OPTIONS, repair=False),
-    "a background that follows another day": patch.object(
+    "the repair's allowance for another day": patch.object(
         CleanCovariance, "background", _median_background
     ),
-    "pieces of trials": patch.object(_repair, "_SAMPLES_PER_CHANNEL", 10**6),
-    "putting the mean back": patch.object(
+    "learning clean EEG from pieces of trials": patch.object(
+        _repair, "_SAMPLES_PER_CHANNEL", 10**6
+    ),
+    "filling in what the repair removed": patch.object(
         _filter_bank, "Cosines", lambda c, f, kept, unit: Cosines(c, f, {}, unit)
     ),
-    "weighing again after repair": patch.object(
+    "less weight for badly repaired trials": patch.object(
         CleanCovariance, "mismatch", lambda *_: 1.0
     ),
-    "normalising power over time": patch.object(
+    "evening out the power over time": patch.object(
         _filter_bank, "gaussian_filter1d", lambda x, _: 0 * x + 1
     ),
     "the quarters of the band": _only_bands(slice(1)),
     "the whole band": _only_bands(slice(1, None)),
-    "the floor of the mean": _term_with(floor=1e-3, least_variance=1e-6),
+    "regularising the mean covariance": _term_with(floor=1e-3, least_variance=1e-6),
     "dividing by the trial's power": _term_with(power_exponent=0.0),
-    "the weight of variances": _term_with(emphasis=0.0),
-    "normalising the features": patch.object(
+    "extra weight for the log variances": _term_with(emphasis=0.0),
+    "limiting each trial's influence": patch.object(
         _tangent, "normalize_features", _unbounded
     ),
-    "cubing": patch.object(_tangent, "_cubed", lambda ridge: ridge),
+    "favouring the best filters and bands": patch.object(
+        _tangent, "_cubed", lambda ridge: ridge
+    ),
 }
 
 
@@ -93,7 +97,7 @@ def _rows(person, splits, parts):
                 model = RobustCSPClassifier(**OPTIONS).fit(train)
                 score = methods.measure(model, test, test.events[:, 2])["ROC AUC"]
                 rows.append((part, column, person, score))
-    return pd.DataFrame(rows, columns=["without", "data", "person", "score"])
+    return pd.DataFrame(rows, columns=["switched off", "data", "person", "score"])
 
 
 def score_subject(subject, parts):
@@ -127,8 +131,10 @@ def main(argv=None):
     if args.folder:
         paths = labs.find_people(args.folder, args.conditions, args.people)
         rows.append(report.gather(score_file, paths, parts, args, jobs=args.jobs))
-    people = pd.concat(rows).groupby(["without", "data", "person"], sort=False).mean()
-    table = people.pivot_table("score", "without", "data", sort=False)
+    people = (
+        pd.concat(rows).groupby(["switched off", "data", "person"], sort=False).mean()
+    )
+    table = people.pivot_table("score", "switched off", "data", sort=False)
     report.print_table("Ablation (ROC AUC, %)", table, save=args.save)
 
 

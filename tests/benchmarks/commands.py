@@ -71,7 +71,7 @@ def scored(commands, raw):
 
 
 def rules(subject, raws, rng):
-    for name, rest_label in (("with a rest class", REST), ("without", None)):
+    for name, rest_label in (("with a rest class", REST), ("no rest class", None)):
         event_id = CUES | ({"T0": REST} if rest_label else {})
 
         def decode(train, test, adaptation=None, event_id=event_id):
@@ -141,8 +141,8 @@ def faults(subject, raws, rng):
         for fault, raw in with_faults(raws[run], size, rng):
             table = replay(model, raw)
             for name, rows in [
-                ("count", table),
-                ("are left out", table.assign(is_repaired=False)),
+                ("used", table),
+                ("ignored", table.assign(is_repaired=False)),
             ]:
                 commands = trigger.fit([rests[each] for each in others(run)]).push(rows)
                 scores = list(scored(commands, raws[run]).items())[:3]

@@ -126,7 +126,7 @@ def explanation_table(trials):
             )
         if rows["worst_channel"].notna().any():
             one = rows[rows["true_reason"].isin(["flat", "noisy_channel"])]
-            shares["channel"] = one["worst_channel"] == one["artifact_channel"]
+            shares["worst channel"] = one["worst_channel"] == one["artifact_channel"]
         if shares:
             columns[name] = {key: 100 * each.mean() for key, each in shares.items()}
     return pd.DataFrame(columns)

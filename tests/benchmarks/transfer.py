@@ -20,8 +20,8 @@ from mne_robustcsp.transfer import summarize
 from . import eegbci, methods, report
 
 WITH_PRIOR = "RobustCSPClassifier(prior)"
-BAD_SOURCES = "the same, 5 sources swapped and 5 spoiled"
-REVERSED = "the same, prior reversed"
+BAD_SOURCES = "bad prior: 5 people with swapped labels, 5 with artefacts"
+REVERSED = "bad prior: all labels swapped"
 POOLED = "pyRiemann, re-centred pool and own model"
 N_BAD = 5
 N_SHUFFLES = 5
