@@ -4,11 +4,14 @@ An amplifier marks a lost sample as NaN, as zero, or with the last value.
 """
 
 import numpy as np
+from scipy.linalg import pinvh
+from scipy.linalg.lapack import dpotrf
 from scipy.ndimage import binary_opening, uniform_filter1d
 
 # So many equal values are no coincidence, in a row on one channel or over all channels.
 _HELD_VALUES = 16
 _STRIDE = _HELD_VALUES // 3  # a search in such steps meets three of them
+_UNSEEN = 0.03**2  # a trend with less of its energy outside the gaps is unknown
 
 
 def may_have_gaps(samples: np.ndarray, has_offsets: bool) -> np.ndarray:
@@ -79,27 +82,28 @@ def interpolate_gaps(
     Orthonormal ``trends`` (samples, n), such as drift, are fitted and carried on.
     """
     trial, times = np.array(trial), np.arange(trial.shape[1])
-    by_gaps: dict[bytes, list[int]] = {}
-    for channel in np.flatnonzero(lost.any(axis=1)).tolist():
-        by_gaps.setdefault(lost[channel].tobytes(), []).append(channel)
-    for channels in by_gaps.values():
-        gaps, known = times[lost[channels[0]]], times[~lost[channels[0]]]
-        if not len(known):
-            trial[channels] = 0
-            continue
-        signals = trial[channels][:, known]
-        trend = np.zeros((len(channels), len(times)))
-        if trends is not None:
-            centred = np.zeros_like(trend)
-            centred[:, known] = signals - signals.mean(axis=1, keepdims=True)
-            # Trends that lie almost wholly inside a long gap are unknown.
-            inside = trends[gaps]
-            hidden, axes = np.linalg.eigh(inside.T @ inside)
-            is_known = 1 - hidden > 0.03**2 * (1 - hidden[0])
-            axes, seen = axes[:, is_known], 1 - hidden[is_known]
-            trend = centred @ trends @ axes / seen @ axes.T @ trends.T
-        for channel, rest, own in zip(
-            channels, signals - trend[:, known], trend, strict=True
-        ):
-            trial[channel, gaps] = own[gaps] + np.interp(gaps, known, rest)
+    trial[lost.all(axis=1)] = 0
+    rows = np.flatnonzero(lost.any(axis=1) & ~lost.all(axis=1))
+    signals, lost = trial[rows].astype(float), lost[rows]
+    fitted = 0 * lost if trends is None else _fit_trends(signals, lost, trends)
+    for row, rest, own, gaps in zip(rows, signals - fitted, fitted, lost, strict=True):
+        trial[row, gaps] = own[gaps] + np.interp(times[gaps], times[~gaps], rest[~gaps])
     return trial
+
+
+def _fit_trends(x: np.ndarray, lost: np.ndarray, trends: np.ndarray) -> np.ndarray:
+    """Return each channel's least-squares trend, fitted to the samples that it has."""
+    coefficients = np.where(lost, 0, x - x.mean(1, keepdims=True, where=~lost)) @ trends
+    identity = np.eye(trends.shape[1])
+    by_gaps: dict[bytes, list[int]] = {}
+    for row, gaps in enumerate(lost):
+        by_gaps.setdefault(gaps.tobytes(), []).append(row)
+    for rows in by_gaps.values():
+        inside = trends[lost[rows[0]]]
+        seen, sums = identity - inside.T @ inside, coefficients[rows]
+        # A Cholesky factor shows quickly that no trend is unknown.
+        if dpotrf(seen - _UNSEEN * identity)[1] == 0:
+            coefficients[rows] = np.linalg.solve(seen, sums.T).T
+        else:
+            coefficients[rows] = sums @ pinvh(seen, rtol=_UNSEEN)
+    return coefficients @ trends.T

@@ -42,7 +42,8 @@ def paired_tests(
         Errors between 0 and 1 at which to divide the subjects into bands, each
         tested by itself too. The papers use ``(0.15, 0.3)``. A subject belongs to
         the band of the baseline's error (or of 1 minus the baseline's score, for
-        the other metrics), and on an edge to the lower one.
+        the other metrics), and on an edge to the lower one. An unlucky baseline puts a
+        subject in a poor band, so base conclusions on ``"all"``: :ref:`group-study`.
     %(test_options)s
 
     Returns
@@ -65,11 +66,6 @@ def paired_tests(
             The 95% t-interval of the improvement, always two-sided and uncorrected.
         ``p_wilcoxon_corrected``, ``p_ttest_corrected``
             Only with a ``correction``. All rows with a p-value count as one family.
-
-    Notes
-    -----
-    Bands favour the challenger where the baseline is poor: a subject may be in that
-    band because the baseline was unlucky. Base conclusions on the band ``"all"``.
     """
     scores = subject_scores(results, baseline, metric)
     check_option("alternative", alternative, ("greater", "less", "two-sided"))

@@ -129,6 +129,7 @@ class Decider:
         self._knows_unit = is_whole and size == 1
         self._filter.check_reference(pieces[0])
 
+    @single_blas_thread()
     def decide(self, end: int, window: np.ndarray, annotation: str = "") -> Row:
         """Decide on (channels, samples), and then adapt unless it is an outlier."""
         known_fault, gaps, peak = annotation, None, max(window.max(), -window.min())
@@ -149,21 +150,20 @@ class Decider:
             return self._undecided(end, known_fault or fault)
         known_fault = known_fault or "flat" * self._filter.hides_flat_channel(window)
         model, usual = self.classifier, self._usual_variances
-        with single_blas_thread():
-            filtered = self._filter(window)
-            if not self._knows_unit:  # short chunks could not show it
-                size = _stream_unit([self._in_band(window)], usual, True)
-                self._knows_unit = size is not None
-                if size is not None and size != 1:
-                    warn(unit_message(size))
-            # Behind a causal filter, a dropout decays and is never exactly constant.
-            if relative_amplitudes(filtered.var(1)[None], usual)[0] < 1 / OTHER_UNIT:
-                return self._undecided(end, known_fault or "flat")
-            share = 0.0 if known_fault else self._share_of_trial
-            with muted():  # the row says what is wrong
-                probabilities, scored, is_saved = decide(model, filtered, gaps, share)
-                if not known_fault and scored.scores[0] > OUTLIER_THRESHOLD:
-                    known_fault = explain_trial(scored, 0)[0]
+        filtered = self._filter(window)
+        if not self._knows_unit:  # short chunks could not show it
+            size = _stream_unit([self._in_band(window)], usual, True)
+            self._knows_unit = size is not None
+            if size is not None and size != 1:
+                warn(unit_message(size))
+        # Behind a causal filter, a dropout decays and is never exactly constant.
+        if relative_amplitudes(filtered.var(1)[None], usual)[0] < 1 / OTHER_UNIT:
+            return self._undecided(end, known_fault or "flat")
+        share = 0.0 if known_fault else self._share_of_trial
+        with muted():  # the row says what is wrong
+            probabilities, scored, is_saved = decide(model, filtered, gaps, share)
+            if not known_fault and scored.scores[0] > OUTLIER_THRESHOLD:
+                known_fault = explain_trial(scored, 0)[0]
         is_repaired = is_saved and bool(known_fault) and not annotation
         return end, probabilities, known_fault, is_repaired
 
