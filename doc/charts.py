@@ -97,7 +97,7 @@ def transfer() -> None:
 
 def detection() -> None:
     """Draw how well each detector ranks the bad trials."""
-    names = ("physionet_detection", "real_jaw_detection")
+    names = ("physionet_detection", "real_jaw_detection", "real_blink_detection")
     scores = pd.concat(_read(name, 2) for name in names)["ROC AUC"].dropna()
     table = scores.unstack("condition", sort=False).drop("autoreject", errors="ignore")
     _bars(table, "ROC AUC (%); guessing gives 50")
@@ -108,4 +108,4 @@ def speed() -> None:
     times = _read("speed_fit_threads_1")
     methods = ["RobustCSPClassifier", "RobustCSP", "pyRiemann tangent space"]
     table = times.loc[[*methods, "MNE CSP", "pyRiemann CSP"]] / times.loc[methods[0]]
-    _bars(table, "Time of a fit, as a multiple of RobustCSPClassifier's", 0, "{:.2f}")
+    _bars(table, "Time of a fit, as a multiple of RobustCSPClassifier's", 0, "{:.2g}")

@@ -18,13 +18,13 @@ _FEWEST_WINDOWS = 10  # to tell what is usual from what is not
 _JOINS = ("edge", "boundary", "bad boundary", "bad_acq_skip")
 
 
-def window_length(raw: mne.io.BaseRaw) -> int:
+def window_length(raw: "mne.io.BaseRaw") -> int:
     """Return the samples in a window."""
     seconds = max(_WINDOW_S, _FEWEST_CYCLES / (raw.info["lowpass"] or np.inf))
     return round(seconds * raw.info["sfreq"])
 
 
-def windows_of(raw: mne.io.BaseRaw, most: int, only_good: bool = True) -> mne.Epochs:
+def windows_of(raw: Any, most: int, only_good: bool = True) -> "mne.Epochs":
     """Return up to so many windows from all over a Raw, by default outside ``BAD``."""
     length, sfreq = min(window_length(raw), raw.n_times), raw.info["sfreq"]
     starts = raw.first_samp + np.arange(0, raw.n_times - length + 1, length)
@@ -63,7 +63,7 @@ def read_to_judge(
     return trials.limited_to(wide) if wide else trials
 
 
-def between_joins(raw: mne.io.BaseRaw) -> list[tuple[int, int]]:
+def between_joins(raw: "mne.io.BaseRaw") -> list[tuple[int, int]]:
     """Return the first and the after-last sample of each part recorded in one go."""
     marks = raw.annotations
     is_join = np.array([d.lower().startswith(_JOINS) for d in marks.description], bool)

@@ -15,7 +15,7 @@ _LATE_S = 1.0  # a window still holds the task for about so long after its end
 
 
 def score_commands(
-    commands: pd.DataFrame, raw: mne.io.BaseRaw, event_id: Mapping[str, Any]
+    commands: pd.DataFrame, raw: "mne.io.BaseRaw", event_id: Mapping[str, Any]
 ) -> pd.Series:
     """Tell how well commands follow the cues of a recording.
 

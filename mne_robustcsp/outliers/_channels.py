@@ -23,7 +23,7 @@ _MOST_WINDOWS = 600  # of a Raw
 
 @fill_doc
 def summarize_channels(
-    inst: mne.io.BaseRaw | mne.BaseEpochs, *, picks: Any = None
+    inst: "mne.io.BaseRaw | mne.BaseEpochs", *, picks: Any = None
 ) -> pd.DataFrame:
     """Name the channels that are flat, noisy or bridged through most of a recording.
 

@@ -20,8 +20,8 @@ _PAUSE = 8  # changes less than a window over this apart make one stretch
 
 
 def repair_raw(
-    model: RepairModel, spec: InputSpec, raw: mne.io.BaseRaw
-) -> tuple[mne.io.BaseRaw, list[tuple[int, int, str]]]:
+    model: RepairModel, spec: InputSpec, raw: "mne.io.BaseRaw"
+) -> tuple["mne.io.BaseRaw", list[tuple[int, int, str]]]:
     """Return a repaired, annotated copy, and each repair's two ends and its reason."""
     rows, sfreq = spec.channels.locate(raw.info), raw.info["sfreq"]
     out, stretches, n_nan = raw.copy().load_data(verbose="error"), [], 0
